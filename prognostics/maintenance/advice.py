@@ -14,7 +14,7 @@ C would there count an old unit's past service in favour of replacing it.
 import math
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Literal
+from typing import Literal, TypeVar
 
 import numpy as np
 
@@ -26,6 +26,7 @@ from prognostics.maintenance.costs import Costs
 from prognostics.maintenance.words import number, percent
 
 Action = Literal["replace", "inspect", "repair", "reconfigure", "none"]
+_Times = TypeVar("_Times", float, Floats)
 
 # An inspection is worth asking for while replacing on today's knowledge would give up this share
 # of the whole life, and while this share is still left before the order must be placed.
@@ -98,8 +99,11 @@ def advise(
     if law.stepped and law.cdf(0.0) >= 1:
         return FAILED
 
-    levels = np.array([accepted_risk, (1 - law.never_fails) / 2])
-    deadline, typical = (float(time) for time in _just_before(law, law.quantile(levels)))
+    # This runs for every reading, and a call on the law costs about the same for one time or many.
+    levels = np.concatenate([[0.5, (1 - law.never_fails) / 2], accepted_risk * _LEVELS])
+    quantiles = law.quantile(levels)
+    median = float(quantiles[0])
+    typical, deadline = (_just_before(law, float(quantiles[i])) for i in (1, -1))
     if math.isinf(deadline):
         reason = (
             f"Nothing to do: the chance that it ever fails, {percent(1 - law.never_fails)}, is "
@@ -118,26 +122,27 @@ def advise(
     elif by_age:
         when = min(max(by_age[0] - age, lead_time), deadline)
     else:
-        when = _cheapest(law, age, costs, accepted_risk, lead_time, deadline)
-    risk, left, life = law.cdf(when), when - lead_time, age + max(typical, deadline)
+        knots = _just_before(law, law.times) if law.stepped else quantiles[2:]
+        when = _cheapest(law, age, costs, knots, lead_time, deadline)
+    left, life = when - lead_time, age + max(typical, deadline)
+    # A small chance of never failing would make running to failure look free, so that policy
+    # too is ended, far out.
+    ends = np.array([when, when + 20 * life])
+    failing = law.cdf(ends)
+    risk, saving, saving_rate = float(failing[0]), None, None
     why = _why(when, deadline, risk, accepted_risk, lead_time, time_unit)
-    saving, saving_rate = (None, None) if costs is None else _saving(law, age, costs, when, life)
-    if by_age and costs:
-        best, rate = by_age
-        if age + when < best < math.inf:
-            why += f" Costs alone would wait until the age of {number(best)} {time_unit}."
-        # The failure avoided, less the service given up, at what service costs in the long run.
-        used = law.restricted_mean(when)
-        lost = law.restricted_mean(when + 20 * life) - used
-        saving = (costs.failure - costs.preventive) * (1 - risk) - rate * lost
-        saving_rate = saving / (age + used) if age + used else 0.0
+    if costs:
+        long_run = by_age[1] if by_age else None
+        saving, saving_rate = _saving(costs, failing, age + law.restricted_mean(ends), long_run)
+    if by_age and age + when < by_age[0] < math.inf:
+        why += f" Costs alone would wait until the age of {number(by_age[0])} {time_unit}."
     if saving is not None and saving > 0:
         why += f" That saves {number(saving)} against running to failure."
     elif saving is not None and saving < 0:
         why += f" On costs alone, running to failure would be cheaper by {number(-saving)}."
 
     doubt = _HYSTERESIS if standing == "replace" else 1.0
-    given_up = min(law.median, 10 * life) - when
+    given_up = min(median, 10 * life) - when
     if (
         inspectable
         and given_up > doubt * _WORTH_INSPECTING * life
@@ -165,42 +170,51 @@ def _best_age(new: RemainingLife, costs: Costs) -> tuple[float, float]:
     return float(best.age[0]), float(best.cost_rate[0])
 
 
-def _just_before(law: RemainingLife, times: Floats) -> Floats:
+def _just_before(law: RemainingLife, times: _Times) -> _Times:
     """A stepped law fails at its knots, so the last safe moment is an instant sooner."""
     return times * (1 - 1e-9) if law.stepped else times
 
 
-def _cost_rate(law: RemainingLife, age: float, costs: Costs, times: Floats) -> Floats:
-    spent = costs.preventive + (costs.failure - costs.preventive) * law.cdf(times)
+def _cost_rate(costs: Costs, failing: Floats, lengths: Floats) -> Floats:
+    """C of the module's formula, from its chances of failure and its denominators."""
+    spent = costs.preventive + (costs.failure - costs.preventive) * failing
     with np.errstate(over="ignore"):
-        return spent / np.maximum(age + law.restricted_mean(times), 1e-300)
+        return spent / np.maximum(lengths, 1e-300)
 
 
 def _cheapest(
-    law: RemainingLife, age: float, costs: Costs, risk: float, earliest: float, latest: float
+    law: RemainingLife, age: float, costs: Costs, knots: Floats, earliest: float, latest: float
 ) -> float:
     """The minimiser of the cost rate on [earliest, latest]; of equals, the latest."""
-    knots = law.times if law.stepped else law.quantile(risk * _LEVELS)
-    times = np.concatenate([[earliest], _just_before(law, knots), [latest]]).clip(earliest, latest)
-    times = np.unique(times)[::-1]
-    best = int(np.argmin(_cost_rate(law, age, costs, times)))
+
+    def best_of(times: Floats) -> int:
+        return int(_cost_rate(costs, law.cdf(times), age + law.restricted_mean(times)).argmin())
+
+    inside = knots[(earliest < knots) & (knots < latest)]
+    times = np.concatenate([[latest], inside[::-1], [earliest]])
+    best = best_of(times)
     if law.stepped:
         return float(times[best])
     late, early = times[max(best - 1, 0)], times[min(best + 1, times.size - 1)]
     times = late * (1 - _ZOOM) + early * _ZOOM
-    return float(times[np.argmin(_cost_rate(law, age, costs, times))])
+    return float(times[best_of(times)])
 
 
 def _saving(
-    law: RemainingLife, age: float, costs: Costs, when: float, life: float
+    costs: Costs, failing: Floats, lengths: Floats, long_run: float | None
 ) -> tuple[float, float]:
-    # A small chance of never failing would make running to failure look free, so that policy
-    # too is ended, far out.
-    planned, unplanned = _cost_rate(law, age, costs, np.array([when, when + 20 * life]))
-    length = age + law.restricted_mean(when)
-    if length <= 0:
-        return 0.0, 0.0
-    return float((unplanned - planned) * length), float(unplanned - planned)
+    """Over this life and per unit of time. The arrays are for replacing, and for running on.
+
+    `long_run` is the cost rate of age replacement, where the model reads age alone.
+    """
+    length = float(lengths[0])
+    if long_run is None:
+        planned, unplanned = _cost_rate(costs, failing, lengths).tolist()
+        return ((unplanned - planned) * length, unplanned - planned) if length > 0 else (0.0, 0.0)
+    # The failure avoided, less the service given up, at what service costs in the long run.
+    avoided = (costs.failure - costs.preventive) * (1 - float(failing[0]))
+    saving = avoided - long_run * (float(lengths[1]) - length)
+    return saving, saving / length if length else 0.0
 
 
 def _why(
