@@ -4,6 +4,7 @@ Whatever gives cells a meaning works on a column's distinct values, in Python. P
 ISO times, which are nearly all distinct, have short cuts that skip this.
 """
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -40,12 +41,12 @@ class Cells:
     def floats(self) -> Floats | None:
         """The column if it holds only plain finite numbers, and NaN for empty cells."""
         try:
-            numbers = np.fromiter(map(float, self._values), np.float64)
+            numbers = list(map(float, self._values))
         except (ValueError, OverflowError):
             return None
         # Python reads 1_000 as a number; in a file it is a name.
-        underscore = any("_" in cell for cell in self._values if isinstance(cell, str))
-        return None if underscore or not np.isfinite(numbers).all() else numbers
+        underscore = "_" in "".join([cell for cell in self._values if isinstance(cell, str)])
+        return None if underscore or not all(map(math.isfinite, numbers)) else np.array(numbers)
 
     def pointed(self) -> "Cells":
         """With points for decimal commas. Points already there become commas, and stay suspect."""

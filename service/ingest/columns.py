@@ -74,7 +74,7 @@ class Spelling:
         # One letter may be a phase or a channel: current_A.
         if len(suffix) > 1 and names.is_unit(suffix) and names.key(stem) in self._declared:
             return self._known[names.key(stem)], suffix
-        return (bare, unit) if names.is_unit(unit) else (heading, "")
+        return (bare, unit) if unit and names.is_unit(unit) else (heading, "")
 
     def knows(self, name: str) -> bool:
         return name in self._exact
@@ -83,11 +83,11 @@ class Spelling:
         return names.key(heading) in self._renamed
 
     def ignores(self, *spellings: str) -> bool:
-        return any(names.key(text) in self._ignored for text in spellings)
+        return bool(self._ignored) and not self._ignored.isdisjoint(map(names.key, spellings))
 
     def chooses(self, *spellings: str) -> bool:
         """Whether the `signals` option lists this name."""
-        return any(names.key(text) in self._chosen for text in spellings)
+        return bool(self._chosen) and not self._chosen.isdisjoint(map(names.key, spellings))
 
     def wants(self, *spellings: str) -> bool:
         return not self.ignores(*spellings) and (not self._chosen or self.chooses(*spellings))
@@ -108,7 +108,7 @@ class Columns:
         self._by_key: dict[str, list[Column]] = {}
         for column in self.free:
             spellings = (column.heading, column.name, names.split_unit(column.heading)[0])
-            for key in {names.key(text) for text in spellings}:
+            for key in set(map(names.key, set(spellings))):
                 self._by_key.setdefault(key, []).append(column)
 
     @property
@@ -118,7 +118,10 @@ class Columns:
 
     def find(self, aliases: Iterable[str]) -> Column | None:
         """The free column with the earliest of `aliases` for a name, unless it is a signal."""
-        for rank, key in enumerate(names.keys(tuple(aliases))):
+        keys = names.keys(tuple(aliases))
+        if self._by_key.keys().isdisjoint(keys):
+            return None
+        for rank, key in enumerate(keys):
             if key not in self._by_key:
                 continue
             found = [

@@ -70,11 +70,10 @@ class Table:
         self.known = known
         self.report = Report()
         self.spelling = Spelling(options, known)
-        keys = names.keys(
-            (*names.ASSET, *names.TIME, *expected, *options.asset_column, *options.time_column)
-        )
+        sought = (*expected, *options.asset_column, *options.time_column)
 
         def recognise(cell: str) -> bool:
+            keys = names.keys(names.ASSET + names.TIME + sought)
             return names.key(names.split_unit(cell.strip("# "))[0]) in keys
 
         with ExitStack() as stack:

@@ -26,6 +26,7 @@ _COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\d{6}(\d\d)?)?")
 _BARE_CLOCK = re.compile(r"([01]\d|2[0-3])\.?([0-5]\d)([0-5]\d)?")
 _COUNTED = re.compile(r"cycle|wafer")
 _DURATION = re.compile(r"\S+ h")
+_WORD_BREAK = re.compile(r"[\s_]+")
 _DATED = frozenset(map(names.key, names.DATED))
 
 
@@ -121,7 +122,7 @@ class TimeReader:
 
     def _unit(self) -> str | None:
         column = self.columns[0]
-        unit = column.unit or re.split(r"[\s_]+", column.heading)[-1].lower()
+        unit = column.unit or _WORD_BREAK.split(column.heading)[-1].lower()
         return unit if self.kind == "number" and names.seconds_in(unit) else None
 
     def _format(self, first: RawBlock) -> str:
@@ -205,9 +206,10 @@ class TimeReader:
 
     def _number(self, cells: Cells, column: Column) -> Times:
         values = self._numbers.read(cells, column).values
-        unusable = ~(np.abs(values) < (1e19 if self.format == "unix_ns" else 1e16))
-        if not unusable.any():
+        usable = np.abs(values) < (1e19 if self.format == "unix_ns" else 1e16)
+        if np.count_nonzero(usable) == len(values):
             return Times(values, cells, [])
+        unusable = ~usable
         reason = "is not a number, as the column's other times are"
         if unusable.all():
             reason = "is neither a usable number nor a date"

@@ -1,6 +1,6 @@
 """Columns of numbers: one decimal mark a column, settled by the whole file where need be."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
@@ -35,7 +35,7 @@ class Numbers:
     quality: Qualities
     faults: dict[int, str] = field(default_factory=dict)
     switched: Bools | None = None
-    left_out: Counter[str] = field(default_factory=Counter)
+    left_out: defaultdict[str, int] = field(default_factory=lambda: defaultdict(int))
 
 
 class NumberReader:
@@ -73,11 +73,12 @@ class NumberReader:
             values = cells.floats()
         elif mark == ",":
             values = cells.pointed().floats()
-        if values is None or (np.abs(values) >= limits.MAGNITUDE).any():
+        if values is None or np.count_nonzero(np.abs(values) >= limits.MAGNITUDE):
             result = self._read_distinct(cells, column, mark)
         else:
             result = Numbers(values, np.zeros(len(values), np.uint8))
-            if mark is None and column.index not in self._taken_as_point and (values % 1 > 0).any():
+            undecided = mark is None and column.index not in self._taken_as_point
+            if undecided and np.count_nonzero(values > np.floor(values)):
                 self._taken_as_point.add(column.index)
         for number, text in self._missing_numbers.items():
             marked = result.values == number

@@ -2,9 +2,9 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from itertools import islice
+from itertools import chain, islice
 from typing import IO, Any
 
 import numpy as np
@@ -31,11 +31,8 @@ Record = dict[str, Cell]
 
 def open_json(file: IO[bytes], encoding: str, report: Report) -> Source:
     def records() -> Iterator[Record | str]:
-        for value in _Scanner(TextReader(file, encoding, report)).values():
-            if type(value) is dict and _is_flat(value):
-                yield value
-            else:
-                yield from _records(value)
+        runs = _Scanner(TextReader(file, encoding, report)).runs()
+        return chain.from_iterable(map(_records_of_run, runs))
 
     # Any row may bring a new member, so the names take a pass of their own.
     found: dict[str, Any] = {}
@@ -55,20 +52,29 @@ def open_json(file: IO[bytes], encoding: str, report: Report) -> Source:
     size = min(_BLOCK_ROWS, limits.BLOCK_CELLS // len(found))
 
     def blocks() -> Iterator[RawBlock]:
-        numbered = enumerate(held if len(held) == count else records(), 1)
-        while part := list(islice(numbered, size)):
-            rows = {row: record for row, record in part if isinstance(record, dict)}
-            yield RawBlock(
-                np.fromiter(rows, np.int64),
-                [Cells([record.get(name, "") for record in rows.values()]) for name in found],
-                [(row, record) for row, record in part if isinstance(record, str)],
-            )
+        rest = iter(held) if len(held) == count else records()
+        for first in range(1, count + 1, size):
+            yield _block(list(islice(rest, size)), first, found)
 
     return Source([_valid(name) for name in found], blocks, {"format": "json"})
 
 
+def _block(part: list[Record | str], first: int, names: Iterable[str]) -> RawBlock:
+    rows = np.arange(first, first + len(part))
+    records = [record for record in part if isinstance(record, dict)]
+    faults = []
+    if len(records) < len(part):
+        faults = [(row, fault) for row, fault in enumerate(part, first) if isinstance(fault, str)]
+        rows = rows[[isinstance(record, dict) for record in part]]
+    columns = [Cells([record.get(name, "") for record in records]) for name in names]
+    return RawBlock(rows, columns, faults)
+
+
 class _Scanner:
-    """Yields the elements of top-level arrays, and other top-level values, one at a time."""
+    """Yields the elements of top-level arrays, and other top-level values, in runs.
+
+    A run is one value, or in a long text all that are at hand, which is ten times faster.
+    """
 
     def __init__(self, reader: TextReader) -> None:
         self._reader = reader
@@ -76,11 +82,11 @@ class _Scanner:
         self._at = 0
         self._lines = 1
 
-    def values(self) -> Iterator[Any]:
+    def runs(self) -> Iterator[list[Any]]:
         first = True
         while mark := self._peek():
             if mark != "[":
-                yield self._line(first)
+                yield self._at_hand("}\n", _lines) or [self._line(first)]
                 first = False
                 continue
             self._at += 1
@@ -88,23 +94,24 @@ class _Scanner:
             if mark == "]":
                 self._at += 1
             while mark != "]":
-                yield from self._elements()
+                yield self._at_hand("},", _elements) or [self._value()]
                 mark = self._peek()
                 if mark not in (",", "]"):
                     raise self._invalid("Expecting ',' or ']'", self._at)
                 self._at += 1
 
-    def _elements(self) -> list[Any]:
-        """The next element of an array, or in a long one all that are at hand: ten times faster."""
+    def _at_hand(self, ending: str, parse: Callable[[str], list[Any]]) -> list[Any]:
+        """The values up to the last `ending` read so far. Empty if anything in them is amiss."""
         if self._text is not self._tried and len(self._text) - self._at > _READ_CHARACTERS // 8:
             self._tried = self._text
-            # This parses only if the cut is between two elements.
-            end = self._text.rfind("},", self._at) + 1
+            # This parses only if the cut is between two values.
+            end = self._text.rfind(ending, self._at) + 1
             if end and not _TOO_LONG_FOR_ORJSON.search(self._text, self._at, end):
                 with suppress(orjson.JSONDecodeError):
-                    elements, self._at = orjson.loads(f"[{self._text[self._at : end]}]"), end
-                    return elements
-        return [self._value()]
+                    if values := parse(self._text[self._at : end]):
+                        self._at = end
+                        return values
+        return []
 
     def _line(self, first: bool) -> Any:
         """A value outside any array. In JSON Lines, a broken line costs only itself."""
@@ -162,16 +169,26 @@ class _Scanner:
         )
 
 
+def _elements(text: str) -> list[Any]:
+    return orjson.loads(f"[{text}]")
+
+
+def _lines(text: str) -> list[Any]:
+    values = list(map(orjson.loads, text.split("\n")))
+    return values if set(map(type, values)) == {dict} else []
+
+
 def _too_deep() -> TooLarge:
     return TooLarge(f"The JSON is nested more than {limits.NESTING} levels deep.")
 
 
-def _is_flat(record: dict[str, Any]) -> bool:
-    for member in record.values():
-        kind = type(member)
-        if not (kind is float or kind is int or (kind is str and member.isascii())):
-            return False
-    return True
+def _records_of_run(values: list[Any]) -> Iterable[Record | str]:
+    # A run of several comes from orjson, which lets no half character through.
+    if len(values) > 1 and set(map(type, values)) == {dict}:
+        cells = chain.from_iterable(map(dict.values, values))
+        if set(map(type, cells)) <= {str, int, float}:
+            return values
+    return chain.from_iterable(map(_records, values))
 
 
 def _records(value: Any, depth: int = 1) -> Iterator[Record | str]:
@@ -187,7 +204,9 @@ def _records(value: Any, depth: int = 1) -> Iterator[Record | str]:
     inner: list[Any] | None = None
     for name, member in value.items():
         kind = type(member)
-        if kind is list and inner is None and member and isinstance(member[0], dict):
+        if kind is float or kind is int or (kind is str and member.isascii()):
+            record[name] = member
+        elif kind is list and inner is None and member and isinstance(member[0], dict):
             inner = member
         elif kind is dict and name.lower() in _GROUPS:
             record.update({key: _cell(cell, depth + 2) for key, cell in member.items()})

@@ -237,3 +237,12 @@ def test_a_broken_line_of_json_lines_costs_only_itself():
     table, cells = read("\n".join([row[:15], row % 2, row[:20], row % 4, row[:9]]))
     assert [cell[1] for cell in cells] == [2, 4]
     assert [bad.row for bad in table.report.bad_rows] == [1, 3, 5]
+
+
+def test_long_json_lines_keep_their_row_numbers():
+    lines = [json.dumps({"asset": "A", "time": n, "wear": n / 2}) for n in range(20_000)]
+    lines[11_000] = lines[11_000][:-5]
+    lines[19_000] = f"[{lines[19_000]}]"
+    table, cells = read("\n".join(lines))
+    assert cells == [("A", n, "wear", n / 2, 0) for n in range(20_000) if n != 11_000]
+    assert [bad.row for bad in table.report.bad_rows] == [11_001]
