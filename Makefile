@@ -40,5 +40,5 @@ LOCKING := --universal --python-version 3.11 --no-header --no-annotate
 	@touch $@
 
 .venv/installed-peers: .venv/installed-dev benchmarks/peers.txt
-	$(PIP) -r benchmarks/peers.txt
+	$(PIP) -r benchmarks/peers.txt -c requirements-dev.lock
 	@touch $@

@@ -1,12 +1,11 @@
 """Baum-Welch beside hmmlearn: 20 iterations on 200 simulated sequences of 200 steps, 5 states."""
 
-import time
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 from hmmlearn.hmm import CategoricalHMM, GaussianHMM
 
+from benchmarks._measuring import timed_warm, verdict
 from prognostics.arrays import Floats, Ints
 from prognostics.markov.baum_welch import Runs
 from prognostics.markov.chain import Hmm
@@ -56,16 +55,6 @@ def theirs(data: Floats | Ints, emissions: Symbols | Gaussian) -> float:
     return float(model.fit(data.reshape(-1, 1), [STEPS] * RUNS).monitor_.history[-1])
 
 
-def timed(work: Callable[[], float]) -> tuple[float, float]:
-    """The result, and the median CPU time of five calls after one that compiles and warms up."""
-    result, times = work(), []
-    for _ in range(5):
-        start = time.process_time()
-        work()
-        times.append(time.process_time() - start)
-    return result, float(np.median(times))
-
-
 def main() -> None:
     symbols, values = simulate()
     print("| Emissions | Wearcast | hmmlearn | Ratio | Log-likelihood | hmmlearn's | Target |")
@@ -74,13 +63,13 @@ def main() -> None:
         ("categorical", symbols, Symbols(EMISSIONS / 2 + 0.05)),
         ("Gaussian", values, Gaussian(MEANS + 0.5, np.full((STATES, 1), 2.0), np.zeros(1))),
     ):
-        found, time_taken = timed(partial(ours, data, emissions))
-        expected, peer_time = timed(partial(theirs, data, emissions))
+        time_taken, found = timed_warm(partial(ours, data, emissions))
+        peer_time, expected = timed_warm(partial(theirs, data, emissions))
         met = peer_time >= TARGET * time_taken and abs(found - expected) < 1e-4
         print(
             f"| {name} | {time_taken * 1e3:.0f} ms | {peer_time * 1e3:.0f} ms "
             f"| {peer_time / time_taken:.1f} | {found:.4f} | {expected:.4f} "
-            f"| {TARGET} times, same likelihood: {'met' if met else 'missed'} |"
+            f"| {TARGET} times, same likelihood: {verdict(met)} |"
         )
 
 

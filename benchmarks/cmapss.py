@@ -14,9 +14,9 @@ import numpy as np
 import psutil
 from numpy.lib.stride_tricks import sliding_window_view
 
+from benchmarks._measuring import cpu_of_children, public, verdict
 from prognostics.arrays import Floats
 from prognostics.evaluation.metrics import phm08_score
-from tests.data import ROOT
 from tests.services import Api, Service, ok
 
 CAP = 125
@@ -56,7 +56,7 @@ class Cost:
 
 
 def read(name: str, number: int) -> Floats:
-    return np.loadtxt(ROOT / "data" / "cmapss" / f"{name}_FD00{number}.txt.gz")
+    return np.loadtxt(public(f"cmapss/{name}_FD00{number}.txt.gz"))
 
 
 def as_csv(rows: Floats, scrambled: bool) -> str:
@@ -86,11 +86,7 @@ def upload(api: Api, rows: Floats, *, scrambled: bool, failed: bool) -> str:
 
 def fit(service: Service, fleet: str, request: dict[str, Any]) -> tuple[dict[str, Any], Cost]:
     workers = psutil.Process(service.server.pid).children(recursive=True)
-
-    def seconds() -> float:
-        return sum(sum(process.cpu_times()[:2]) for process in workers)
-
-    start, memory, reports = seconds(), 0, set()
+    start, memory, reports = cpu_of_children(service.server.pid), 0, set()
     job = ok(service.api.post(f"{fleet}/models", json=request), 202)
     while job["status"] in ("queued", "running"):
         time.sleep(0.25)
@@ -98,7 +94,8 @@ def fit(service: Service, fleet: str, request: dict[str, Any]) -> tuple[dict[str
         job = ok(service.api.get(f"/v1/jobs/{job['id']}"))
         reports.add(job["progress"])
     assert job["status"] == "succeeded", job
-    return job["result"], Cost(seconds() - start, memory / 2**20, len(reports))
+    seconds = cpu_of_children(service.server.pid) - start
+    return job["result"], Cost(seconds, memory / 2**20, len(reports))
 
 
 def predictions(api: Api, fleet: str, published: bool) -> Floats:
@@ -129,10 +126,10 @@ def scores(predicted: Floats, truth: Floats) -> tuple[Floats, Floats]:
     return each.mean(axis=1) ** powers, (each[:, draws].mean(axis=2).T ** powers).std(axis=0)
 
 
-def verdict(model: str, number: int, figures: Floats) -> str:
+def against_targets(model: str, number: int, figures: Floats) -> str:
     capped, uncapped, coverage, width = figures
     if model in ("hmm", "hsmm"):
-        return f"capped {MARKOV[number - 1]}: {'met' if capped <= MARKOV[number - 1] else 'missed'}"
+        return f"capped {MARKOV[number - 1]}: {verdict(capped <= MARKOV[number - 1])}"
     if model == "published":
         return "none"
     most = BEST[number - 1]
@@ -221,17 +218,20 @@ def main() -> None:
                     ),
                     f"{phm08_score(predicted[:, 0] - np.minimum(truth, CAP)):.0f}",
                     f"{costs[model, number].seconds:.0f}",
-                    verdict(model, number, figures),
+                    against_targets(model, number, figures),
                 ]
                 print(f"| {' | '.join(cells)} |", flush=True)
+    baselines = {number: boosted_baseline(number) for number in arguments.sets}
+    each = (f"FD00{number} {error:.2f}" for number, (_, error) in baselines.items())
+    print(f"\nCapped RMSE of the boosted-tree baseline: {', '.join(each)}.")
     if cost := costs.get(("auto", 4)):
-        seconds, error = boosted_baseline(4)
+        seconds = baselines[4][0]
         met = cost.seconds <= 15 * seconds and cost.megabytes < 2048 and cost.reports > 2
         print(
             f"\n`auto` on FD004 took {cost.seconds:.1f} CPU s, {cost.seconds / seconds:.1f} times "
-            f"the boosted-tree baseline ({seconds:.1f} s, capped RMSE {error:.2f}), in "
+            f"the boosted-tree baseline ({seconds:.1f} s), in "
             f"{cost.megabytes:.0f} MB, with {cost.reports} progress reports. "
-            f"At most 15 times and 2 GB: {'met' if met else 'missed'}."
+            f"At most 15 times and 2 GB: {verdict(met)}."
         )
 
 

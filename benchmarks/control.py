@@ -9,13 +9,13 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
-from typing import TypeVar
+from itertools import chain
 
 import numpy as np
-import psutil
 
+from benchmarks._measuring import cpu_of_children, timed, verdict
 from prognostics.control import study
 from prognostics.control.advice import advise
 from prognostics.control.loop import Actuator
@@ -28,16 +28,9 @@ from tests.prognostics.control.scenarios import DRILL, SLOW_SERVO, drill_loop, s
 from tests.service.loops.drill import put_loop, seats, servos
 from tests.services import Service, why_unavailable
 
-T = TypeVar("T")
 Row = tuple[str, str, str, bool]
 
 PATHS, STEPS, PEER_PATHS = 1000, 10_000, 40
-
-
-def _timed(run: Callable[[], T]) -> tuple[float, T]:
-    started = time.process_time()
-    result = run()
-    return time.process_time() - started, result
 
 
 def _closed_loop(paths: int, steps: int, traces: int = 0, seed: int = 0) -> study.LoopStudy:
@@ -77,11 +70,11 @@ def speed() -> Iterator[Row]:
     _peer(traces[:1])
     ours, theirs, gap = [], [], 0.0
     for share in np.array_split(np.arange(PEER_PATHS), 5):
-        seconds, found = _timed(lambda: _closed_loop(PATHS, STEPS))
+        seconds, found = timed(lambda: _closed_loop(PATHS, STEPS))
         assert found.policies[0].reliability.value == 1, "a failed path would skip steps"
         ours.append(seconds)
         chosen = [traces[i] for i in share]
-        seconds, outputs = _timed(partial(_peer, chosen))
+        seconds, outputs = timed(partial(_peer, chosen))
         theirs.append(seconds * PATHS / share.size)
         gap = max(gap, np.abs(np.array([t.output[0] for t in chosen]) - outputs).max())
     mine, peer = statistics.median(ours), statistics.median(theirs)
@@ -114,10 +107,10 @@ def memory() -> Iterator[Row]:
 
 def advice() -> Iterator[Row]:
     """With parameters not used before, so that no table is cached."""
-    seconds, _ = _timed(lambda: remaining_life(servo(21), 50))
+    seconds, _ = timed(lambda: remaining_life(servo(21), 50))
     yield "One exact remaining life", f"{seconds:.2f} s", "at most 0.5 s", seconds <= 0.5
     now = Situation(drill_loop(), [Actuator(servo(22), 200)], Target(100))
-    seconds, _ = _timed(lambda: advise(now, Policy()))
+    seconds, _ = timed(lambda: advise(now, Policy()))
     yield "One `search`, with its whole report", f"{seconds:.1f} s", "at most 5 s", seconds <= 5
 
 
@@ -138,10 +131,6 @@ def policies() -> tuple[Row, list[str]]:
     return (*row, ratio <= 1 / 3), table
 
 
-def _cpu(pid: int) -> float:
-    return sum(sum(child.cpu_times()[:2]) for child in psutil.Process(pid).children(recursive=True))
-
-
 def workers(paths: int) -> Iterator[Row]:
     """Wall time of one study over HTTP, after each worker has loaded the compiled kernel."""
     if reason := why_unavailable("postgres"):
@@ -154,9 +143,9 @@ def workers(paths: int) -> Iterator[Row]:
 
         def measure(*pids: int) -> tuple[float, object, list[float]]:
             api.run(studies, request | {"paths": min(paths, 32_000)})
-            started, before = time.perf_counter(), [_cpu(pid) for pid in pids]
+            started, before = time.perf_counter(), [cpu_of_children(pid) for pid in pids]
             result = api.run(studies, request | {"paths": paths})
-            spent = [_cpu(pid) - used for pid, used in zip(pids, before, strict=True)]
+            spent = [cpu_of_children(pid) - used for pid, used in zip(pids, before, strict=True)]
             return time.perf_counter() - started, result, spent
 
         alone, first, (whole,) = measure(service.worker.pid)
@@ -183,21 +172,23 @@ def workers(paths: int) -> Iterator[Row]:
     )
 
 
+def _show(rows: Iterable[Row]) -> None:
+    for measure, result, target, met in rows:
+        print(f"| {measure} | {result} | {target} | {verdict(met)} |")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--workers", action="store_true", help="only compare one worker with two")
     parser.add_argument("--paths", type=int, default=64_000, help="of the workers' study")
-    arguments, _ = parser.parse_known_args()
+    arguments = parser.parse_args()
     table: list[str] = []
-    rows: list[Row] = []
-    if not arguments.workers:
-        rows = [*speed(), *memory(), *advice()]
-        row, table = policies()
-        rows.append(row)
-    rows += workers(arguments.paths)
     print("| Measure | Result | Target | |\n| --- | --- | --- | --- |")
-    for *cells, met in rows:
-        print("|", " | ".join([*cells, "met" if met else "missed"]), "|")
+    if not arguments.workers:
+        _show(chain(speed(), memory(), advice()))
+        row, table = policies()
+        _show([row])
+    _show(workers(arguments.paths))
     print("", *table, sep="\n")
 
 

@@ -8,6 +8,7 @@ import tempfile
 import numpy as np
 from playwright.sync_api import Page, sync_playwright
 
+from benchmarks._measuring import verdict
 from tests.services import KEY, Api, Service
 
 SIZES = (100, 10_000)
@@ -76,8 +77,8 @@ def main() -> None:
     print("| --- | --- | --- | --- | --- |")
     for name in _ACTIONS:
         few, many = (result[name] for result in results)
-        verdict = "met" if many <= TARGET_MILLISECONDS else "missed"
-        print(f"| {name} | {few:.0f} ms | {many:.0f} ms | {TARGET_MILLISECONDS} ms | {verdict} |")
+        met = verdict(many <= TARGET_MILLISECONDS)
+        print(f"| {name} | {few:.0f} ms | {many:.0f} ms | {TARGET_MILLISECONDS} ms | {met} |")
 
 
 if __name__ == "__main__":

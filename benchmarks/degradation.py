@@ -2,12 +2,12 @@
 
 import time
 import warnings
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from benchmarks._measuring import timed_warm, verdict
 from prognostics.arrays import Floats
 from prognostics.degradation import gamma, wiener
 from prognostics.degradation.estimate import fit_process
@@ -18,16 +18,6 @@ from prognostics.history import History, Life, Signal
 UNITS, INCREMENTS, LIMIT = 200, 200, 150.0
 FIT_TARGET, SIMULATION_TARGET = 10, 1000
 WEAR = WienerProcess(drift=0.5, volatility=1.0)
-
-
-def median_seconds(work: Callable[[], object], repeats: int = 5) -> float:
-    work()
-    spent = []
-    for _ in range(repeats):
-        started = time.process_time()
-        work()
-        spent.append(time.process_time() - started)
-    return float(np.median(spent))
 
 
 def fleets() -> dict[str, Floats]:
@@ -54,10 +44,11 @@ def fits() -> None:
         np.tile(np.arange(INCREMENTS + 1.0), UNITS),
         np.arange(UNITS).repeat(INCREMENTS + 1),
     )
-    kinds = zip(fleets().items(), (wiener, gamma), (WienerProcess, GammaProcess), strict=True)
+    processes: tuple[Any, ...] = WienerProcess, GammaProcess
+    kinds = zip(fleets().items(), (wiener, gamma), processes, strict=True)
     for (name, levels), method, kind in kinds:
         arrays, history = (ages, levels.ravel(), unit), history_of(levels)
-        theirs = median_seconds(partial(getattr(peer, kind.__name__).fit, *arrays, threshold=LIMIT))
+        theirs, _ = timed_warm(partial(getattr(peer, kind.__name__).fit, *arrays, threshold=LIMIT))
         one_rate = method.Options(unit_variation=False)
         ways = {
             "same arrays, same model": partial(fit_process, kind, *arrays, one_rate),
@@ -65,10 +56,10 @@ def fits() -> None:
             "the same with a rate for each unit": partial(method.fit, history, method.Options()),
         }
         for label, work in ways.items():
-            ours = median_seconds(work, 21)
+            ours, _ = timed_warm(work, 21)
             print(
                 f"| {name}: {label} | {1e3 * ours:.1f} ms | {1e3 * theirs:.0f} ms "
-                f"| {theirs / ours:.1f} | {_verdict(theirs / ours >= FIT_TARGET)} |"
+                f"| {theirs / ours:.1f} | {verdict(theirs / ours >= FIT_TARGET)} |"
             )
 
 
@@ -79,7 +70,7 @@ def forecasts() -> None:
         history = history_of(levels)
         model = method.fit(history, method.Options())
         lives = [life.until(99) for life in history.lives]
-        spent = (median_seconds(partial(model.predict, lives, quick=q), 3) for q in (False, True))
+        spent = (timed_warm(partial(model.predict, lives, quick=q), 3)[0] for q in (False, True))
         print(f"| {name} |", *(f"{1e3 * seconds / UNITS:.2f} ms |" for seconds in spent))
 
 
@@ -118,9 +109,8 @@ def simulations(paths: int = 50_000) -> None:
     )
     print("|---" * 8 + "|")
     for step in (0.25, 1.0, 4.0):
-        work = partial(_simulated, step, paths)
-        run = work()
-        ours = run.failure_times.sum() / step / median_seconds(work, 3)
+        seconds, run = timed_warm(partial(_simulated, step, paths), 3)
+        ours = run.failure_times.sum() / step / seconds
         moments = (
             f"{e.value:.2f} ± {e.standard_error:.2f} |" for e in (run.mean, run.standard_deviation)
         )
@@ -128,16 +118,12 @@ def simulations(paths: int = 50_000) -> None:
             f"| {step:g} |",
             *moments,
             f"{ours / 1e6:.1f} million | {theirs:,.0f} | {ours / theirs:,.0f} "
-            f"| {SIMULATION_TARGET:,} | {_verdict(ours / theirs >= SIMULATION_TARGET)} |",
+            f"| {SIMULATION_TARGET:,} | {verdict(ours / theirs >= SIMULATION_TARGET)} |",
         )
 
 
 def _simulated(step: float, paths: int) -> Simulation:
     return simulate(WEAR, 100, horizon=1000, step=step, paths=paths, rng=np.random.default_rng(0))
-
-
-def _verdict(met: bool) -> str:
-    return "met" if met else "missed"
 
 
 def main() -> None:

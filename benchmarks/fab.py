@@ -23,6 +23,7 @@ import pyarrow.csv
 import pyarrow.parquet
 import structlog
 
+from benchmarks._measuring import cpu_of_children, public, verdict
 from prognostics.arrays import Floats
 from prognostics.health import percentile
 from prognostics.health.quality import assess, spearman
@@ -33,7 +34,6 @@ from service.batches.parsing import BatchOptions, BatchTable
 from service.fleets import operations as fleets
 from service.ingest.columns import Known
 from service.jobs import leases
-from tests.data import ROOT
 from tests.prognostics.health.cases import BATCHES, noisy_index
 from tests.services import Api, Service, ok
 from workers.runner import Runner
@@ -41,12 +41,11 @@ from workers.runner import Runner
 Row = tuple[str, str, str, bool | None]
 """What was measured, the figure, the target, and whether it is met."""
 
-TRACES = ROOT / "data/traces"
 CELLS = ("B0005", "B0006", "B0007", "B0018")
 
 
 def simulated(service: Service) -> Iterator[Row]:
-    nows, signals = np.arange(700, 1851, 50), {"health": Signal(fail_above=0.85, initial=0)}
+    nows, signals = range(700, 1851, 50), {"health": Signal(fail_above=0.85, initial=0)}
     variants = [("local_linear", 15), ("percentiles", 40)]
     for state, target in variants:
         errors, options = [], percentile.Options(onset=0.05, state=state)  # type: ignore[arg-type]
@@ -69,8 +68,8 @@ def simulated(service: Service) -> Iterator[Row]:
 
 
 def batteries(service: Service) -> Iterator[Row]:
-    api, whole = service.api, pyarrow.csv.read_csv(TRACES / "nasa_battery_discharge.csv.gz")
-    measured = pyarrow.csv.read_csv(TRACES / "nasa_battery_capacity.csv")
+    api, whole = service.api, pyarrow.csv.read_csv(public("traces/nasa_battery_discharge.csv.gz"))
+    measured = pyarrow.csv.read_csv(public("traces/nasa_battery_capacity.csv"))
     capacity = {c: measured.filter(pc.field("unit") == c)["capacity_ah"].to_numpy() for c in CELLS}
     discharges = whole.filter(pc.field("current_a") < -1).drop_columns(
         ["load_current_a", "load_voltage_v"]
@@ -157,7 +156,7 @@ def _held_out(api: Api, table: pa.Table, lives: dict[str, int]) -> Iterator[Row]
 
 
 def polishing(service: Service) -> Iterator[Row]:
-    api, file = service.api, TRACES / "phm2016_cmp_training.csv.gz"
+    api, file = service.api, public("traces/phm2016_cmp_training.csv.gz")
     table = pyarrow.csv.read_csv(file)
     runs = table.group_by(["WAFER_ID", "STAGE"]).aggregate(
         [("TIMESTAMP", "min"), ("USAGE_OF_DRESSER", "mean")]
@@ -213,7 +212,7 @@ def polishing(service: Service) -> Iterator[Row]:
 def etch(service: Service) -> Iterator[Row]:
     api, fleet = service.api, service.api.fleet()
     options = {"asset_column": "experiment", "time_column": "wafer", "elapsed_column": "Time"}
-    api.upload(f"{fleet}/batches", (TRACES / "lam9600_etch.csv.gz").read_bytes(), **options)
+    api.upload(f"{fleet}/batches", public("traces/lam9600_etch.csv.gz").read_bytes(), **options)
     flagged = [
         b["batch"]
         for a in (29, 31, 33)
@@ -305,11 +304,11 @@ def scoring(service: Service) -> Iterator[Row]:
                 api.fresh(f"{fleet}/predictions")
         db = own.database()
         structlog.configure(logger_factory=structlog.ReturnLoggerFactory())
-        runner = Runner(db, "benchmark")
+        runner, defaults = Runner(db, "benchmark"), BatchOptions.model_validate({})
         for turn, count in product(range(100, 161), counts):
             file = _parquet(_table(_wafers(rng, wear[turn : turn + 1], 6, 40), count + turn + 1))
             with db.write() as session:
-                batches = BatchTable(io.BytesIO(file), BatchOptions(), Known()).batches
+                batches = BatchTable(io.BytesIO(file), defaults, Known()).batches
                 store.write(session, fleets.lock(session, paths[count].rpartition("/")[2]), batches)
             for kind in ("scoring", "prediction"):
                 with db.read() as session:
@@ -333,22 +332,19 @@ def _usage(service: Service) -> Iterator[dict[str, float]]:
     workers, done = psutil.Process(service.server.pid).children(), threading.Event()
     idle, used = [worker.memory_info().rss for worker in workers], {"memory": 0.0}
 
-    def cpu() -> float:
-        return sum(sum(worker.cpu_times()[:2]) for worker in workers)
-
     def sample() -> None:
         while not done.wait(0.005):
             grown = (w.memory_info().rss - before for w, before in zip(workers, idle, strict=True))
             used["memory"] = max(used["memory"], *grown)
 
-    started, watcher = cpu(), threading.Thread(target=sample)
+    started, watcher = cpu_of_children(service.server.pid), threading.Thread(target=sample)
     watcher.start()
     try:
         yield used
     finally:
         done.set()
         watcher.join()
-    used["cpu"] = cpu() - started
+    used["cpu"] = cpu_of_children(service.server.pid) - started
 
 
 def _wafers(rng: np.random.Generator, wear: Floats, sensors: int, instants: int) -> Floats:
@@ -392,8 +388,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder, Service("embedded", folder) as service:
         for name in sys.argv[1:] or parts:
             for measure, figure, target, met in parts[name](service):
-                verdict = "" if met is None else "met" if met else "missed"
-                print(f"| {measure} | {figure} | {target} | {verdict} |", flush=True)
+                judged = "" if met is None else verdict(met)
+                print(f"| {measure} | {figure} | {target} | {judged} |", flush=True)
 
 
 if __name__ == "__main__":

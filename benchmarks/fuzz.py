@@ -20,6 +20,7 @@ from pathlib import Path
 import atheris
 import numpy as np
 
+from benchmarks._measuring import verdict
 from service.problems import Problem
 from service.web import checked_name
 
@@ -145,7 +146,7 @@ def _fuzz(name: str, seconds: str) -> None:
 def main() -> None:
     if sys.argv[1:2] == ["--child"]:
         return _fuzz(*sys.argv[2:4])
-    seconds = sys.argv[1] if sys.argv[1:] else "30"
+    seconds = sys.argv[1] if sys.argv[1:] else "40"
     print("| Parser | Inputs | Target: no finding |\n| --- | ---: | --- |")
     for name in sys.argv[2:] or _TARGETS:
         # libFuzzer ends its process, so each target has one of its own.
@@ -153,8 +154,8 @@ def main() -> None:
             command = [sys.executable, "-m", "benchmarks.fuzz", "--child", name, seconds, corpus]
             done = subprocess.run(command, capture_output=True, text=True, errors="replace")
         runs = re.search(r"number_of_executed_units: (\d+)", done.stderr)
-        verdict = "missed" if done.returncode else "met"
-        print(f"| {name} | {int(runs[1]) if runs else 0:,} | {verdict} |", flush=True)
+        inputs = int(runs[1]) if runs else 0
+        print(f"| {name} | {inputs:,} | {verdict(not done.returncode)} |", flush=True)
         if done.returncode:
             print(done.stdout[-3000:], done.stderr[-1000:], file=sys.stderr)
 

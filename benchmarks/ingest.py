@@ -18,6 +18,7 @@ import numpy as np
 import psutil
 import psycopg
 
+from benchmarks._measuring import verdict
 from service.readings.tables import CELL
 from tests.services import REDIS, Api, Service, ok, postgres_database, redis_prefix
 
@@ -189,15 +190,16 @@ def main() -> None:
         bare.cpu_seconds / large.cpu_seconds,
         large.cpu_seconds / small.cpu_seconds,
     )
-    memory = large.peak_mb / small.peak_mb
+    memory, json_speed = large.peak_mb / small.peak_mb, bare.seconds / as_json.seconds
     for name, value, target, met in (
         ("CSV speed, as a share of COPY's", speed, "at least 0.33", speed >= 1 / 3),
         ("The same, in CPU time", cpu_speed, "at least 0.33", cpu_speed >= 1 / 3),
+        ("JSON speed, as a share of COPY's", json_speed, "at least 0.33", json_speed >= 1 / 3),
         ("Time, for ten times the rows", longer, "at most 12", longer <= 12),
         ("The same, in CPU time", more_cpu, "at most 12", more_cpu <= 12),
         ("Peak memory, for ten times the rows", memory, "at most 2", memory <= 2),
     ):
-        print(f"| {name} | {value:.2f} | {target} | {'met' if met else 'missed'} |")
+        print(f"| {name} | {value:.2f} | {target} | {verdict(met)} |")
 
 
 if __name__ == "__main__":

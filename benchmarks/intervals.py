@@ -17,7 +17,8 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.degradation import LIMIT, fleets, history_of, median_seconds
+from benchmarks._measuring import public, timed_warm, verdict
+from benchmarks.degradation import LIMIT, fleets, history_of
 from prognostics.arrays import Floats
 from prognostics.errors import CannotFit
 from prognostics.evaluation.outcomes import Outcomes
@@ -26,7 +27,6 @@ from prognostics.evaluation.scores import summary
 from prognostics.history import History, Life, Signal
 from prognostics.life import RemainingLife
 from prognostics.training import Trained, train
-from tests.data import ROOT
 
 FRACTIONS = (0.3, 0.5, 0.7, 0.9)
 MOST_INSPECTIONS = 30
@@ -43,7 +43,7 @@ class DataSet:
     error_target: float | None = None
 
     def load(self) -> History:
-        path = ROOT / "data" / self.path
+        path = public(self.path)
         rows = defaultdict(list)
         with (gzip.open if path.suffix == ".gz" else open)(path, "rt", newline="") as file:
             for row in csv.DictReader(file):
@@ -140,10 +140,6 @@ def relative_error(history: History, models: dict[str, Trained | None]) -> float
     return float(np.mean(errors))
 
 
-def verdict(met: bool) -> str:
-    return "met" if met else "missed"
-
-
 def accuracy(data_sets: Sequence[DataSet]) -> None:
     print(
         "| Data | Units / failed | 90 % coverage ± s.e. | Interval score | Age only "
@@ -175,7 +171,7 @@ def accuracy(data_sets: Sequence[DataSet]) -> None:
 def cost_of_auto(levels: Floats) -> tuple[float, float]:
     """CPU seconds, and peak megabytes beyond the data."""
     history = history_of(levels)
-    seconds = median_seconds(lambda: train(history), 1)
+    seconds, _ = timed_warm(lambda: train(history), 1)
     tracemalloc.start()
     train(history)
     peak = tracemalloc.get_traced_memory()[1]
@@ -188,7 +184,7 @@ def speed() -> None:
 
     levels = fleets()["gamma"]
     units, ages = np.indices(levels.shape).reshape(2, -1)
-    peer = median_seconds(lambda: GammaProcess.fit(ages, levels.ravel(), units, threshold=LIMIT))
+    peer, _ = timed_warm(lambda: GammaProcess.fit(ages, levels.ravel(), units, threshold=LIMIT))
     rises = np.random.default_rng(1).gamma(2, 0.25, (10 * levels.shape[0], levels.shape[1] - 1))
     seconds, memory = cost_of_auto(levels)
     more_seconds, more_memory = cost_of_auto(np.pad(rises.cumsum(axis=1), ((0, 0), (1, 0))))

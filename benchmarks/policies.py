@@ -1,13 +1,11 @@
 """Speed of policy searches: the chain beside a grid search, and age replacement beside ReLife."""
 
-import statistics
-import time
 import warnings
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from benchmarks._measuring import timed, verdict
 from prognostics.arrays import Floats
 from prognostics.degradation import wiener
 from prognostics.history import Signal
@@ -17,16 +15,7 @@ from prognostics.maintenance.repair import plan_repairs
 from prognostics.maintenance.wear import wear_of
 
 THRESHOLDS = np.arange(6.0, 9.95, 0.1)  # lower ones would flatter the chain: their lives explode
-LIVES = 1000
-
-
-def _timed(work: Callable[[], Any], runs: int = 7) -> tuple[float, Any]:
-    seconds = []
-    for _ in range(runs):
-        started = time.process_time()
-        result = work()
-        seconds.append(time.process_time() - started)
-    return statistics.median(seconds), result
+LIVES, RUNS = 1000, 7
 
 
 def by_chain() -> tuple[float, float]:
@@ -55,9 +44,8 @@ def by_grid() -> tuple[float, float]:
         if (failed := level >= 10).any():
             np.add.at(spent, which[failed], repairs[failed] + 20)
             np.add.at(lived, which[failed], step)
-            which, level, threshold, repairs = (
-                column[~failed] for column in (which, level, threshold, repairs)
-            )
+            which, level = which[~failed], level[~failed]
+            threshold, repairs = threshold[~failed], repairs[~failed]
         due = level >= threshold
         repairs += due
         level[due] *= 0.5
@@ -76,10 +64,10 @@ def _age_row(name: str, scale: Any, failure: Any) -> str:
         policy = AgeReplacementPolicy(Weibull(2.5, 1 / scale))
         return np.ravel(policy.compute_optimal_ar(cp=1.0, cf=failure))
 
-    seconds, ages = _timed(ours)
+    seconds, ages = timed(ours, RUNS)
     try:
         with warnings.catch_warnings(action="ignore"):
-            peer_seconds, peer_ages = _timed(theirs)
+            peer_seconds, peer_ages = timed(theirs, RUNS)
     except RuntimeError:
         found = f"{1000 * seconds:.1f} ms, age {ages[0]:.6g}; ReLife does not converge"
         return f"| {name} | {found} | as fast as ReLife | met |"
@@ -87,21 +75,17 @@ def _age_row(name: str, scale: Any, failure: Any) -> str:
     found = (
         f"{1000 * seconds:.1f} ms; ReLife {1000 * peer_seconds:.1f} ms; ages differ by {gap:.0e}"
     )
-    return f"| {name} | {found} | as fast as ReLife | {_met(seconds <= peer_seconds)} |"
-
-
-def _met(met: bool) -> str:
-    return "met" if met else "missed"
+    return f"| {name} | {found} | as fast as ReLife | {verdict(seconds <= peer_seconds)} |"
 
 
 def main() -> None:
     print("| Measure | Result | Target | |\n| --- | --- | --- | --- |")
-    seconds, (threshold, cost) = _timed(by_chain)
+    seconds, (threshold, cost) = timed(by_chain, RUNS)
     print(f"| Chain | {1000 * seconds:.0f} ms; threshold {threshold:.3f}, cost {cost:.4f} | | |")
-    slow, (threshold, cost) = _timed(by_grid, runs=1)
+    slow, (threshold, cost) = timed(by_grid)
     print(
         f"| Grid search | {slow:.2f} s; threshold {threshold:.1f}, cost {cost:.4f}; the chain is "
-        f"{slow / seconds:.0f} times as fast | 20 times | {_met(slow >= 20 * seconds)} |"
+        f"{slow / seconds:.0f} times as fast | 20 times | {verdict(slow >= 20 * seconds)} |"
     )
     costs = np.linspace(2, 20, 1000)
     print(_age_row("One asset, in hours", 1000.0, 5.0))

@@ -5,11 +5,13 @@ without regard to their failure, if they still work there.
 """
 
 import argparse
+import statistics
 import time
 from itertools import product
 
 import numpy as np
 
+from benchmarks._measuring import verdict
 from prognostics.arrays import Floats
 from prognostics.degradation.processes import (
     GammaProcess,
@@ -68,7 +70,7 @@ def coverage(
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "--fleets", type=int, nargs=3, default=[10, 3, 2], help="in each cell, for each size"
+        "--fleets", type=int, nargs=3, default=[8, 3, 2], help="in each cell, for each size"
     )
     parser.add_argument("--methods", nargs="+", help="let auto choose among these only")
     parser.add_argument("--seed", type=int, default=0)
@@ -90,7 +92,7 @@ def main() -> None:
         answers = ("yes" if flag else "no" for flag in (varied, noise))
         print(f"| {name} |", *(f"{text} |" for text in (*answers, *row)), flush=True)
     print("| all | | |", *(f"{_mean(pooled[size])} |" for size in sizes))
-    print("| target | | |", *(f"{_verdict(pooled[size], size)} |" for size in sizes))
+    print("| target | | |", *(f"{_against_target(pooled[size], size)} |" for size in sizes))
     print(f"\n{arguments.fleets} fleets a cell; {time.process_time() - started:.0f} s of CPU")
 
 
@@ -98,9 +100,9 @@ def _mean(shares: list[float]) -> str:
     return f"{np.mean(shares):.3f} ± {np.std(shares, ddof=1) / np.sqrt(len(shares)):.3f}"
 
 
-def _verdict(shares: list[float], size: int) -> str:
+def _against_target(shares: list[float], size: int) -> str:
     low, high = TARGETS[size]
-    return f"{low:g} to {high:g}: {'met' if low <= np.mean(shares) <= high else 'missed'}"
+    return f"{low:g} to {high:g}: {verdict(low <= statistics.fmean(shares) <= high)}"
 
 
 if __name__ == "__main__":

@@ -2,12 +2,11 @@
 
 import resource
 import statistics
-import time
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from benchmarks._measuring import timed, verdict
 from prognostics.systems.assessment import assess
 from prognostics.systems.prognoses import Masses
 from prognostics.systems.structure import Component, Function, System
@@ -70,21 +69,15 @@ def _peer(parts: Parts, order: list[str]) -> dict[str, float]:
     return {name: event.prob(failed) for name, event in down.items()}
 
 
-def _timed(work: Callable[[], Any]) -> tuple[float, Any]:
-    start = time.process_time()
-    result = work()
-    return time.process_time() - start, result
-
-
 def main() -> None:
     parts = plant()
     runs = [lambda: _ours(parts), lambda: _peer(parts, list(parts[0]))]
-    (cold, beliefs), (_, expected) = map(_timed, runs)
+    (cold, beliefs), (_, expected) = map(timed, runs)
     ours, peer = map(
-        statistics.median, zip(*([_timed(run)[0] for run in runs] for _ in range(5)), strict=True)
+        statistics.median, zip(*([timed(run)[0] for run in runs] for _ in range(5)), strict=True)
     )
     gap = max(abs(beliefs[name] / expected[name] - 1) for name in expected)
-    seconds, found = _timed(lambda: assess(System(*tangle())))
+    seconds, found = timed(lambda: assess(System(*tangle())))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     failure, error = found.failure, found.failure.standard_error
     sampled = found.method == "sampling" and error is not None
@@ -108,7 +101,7 @@ def main() -> None:
     ]
     print("| Measure | Result | Target | |\n| --- | --- | --- | --- |")
     for measure, result, target, met in rows:
-        print(f"| {measure} | {result} | {target} | {'met' if met else 'missed'} |")
+        print(f"| {measure} | {result} | {target} | {verdict(met)} |")
 
 
 if __name__ == "__main__":
