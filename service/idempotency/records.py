@@ -1,15 +1,19 @@
 """The record of one request that carries an idempotency key."""
 
+import base64
 import hashlib
 import uuid
 import zlib
+from contextlib import suppress
 from contextvars import ContextVar
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Any
 
-import numpy as np
 import orjson
+from cryptography.fernet import Fernet, InvalidToken
+from cryptography.hazmat.primitives.hashes import SHA256
+from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 from sqlalchemy import ColumnElement, delete, event, select, update
 from sqlalchemy.orm import Session
 
@@ -29,11 +33,16 @@ class Answer:
 
 
 class Attempt:
-    """`secret` is known to the caller alone: it holds their API key."""
+    """`secret` is known to the caller alone: it holds their API key.
+
+    An answer may hold a new API key, which the database must not reveal. So it is stored
+    encrypted, under a key that is derived from `secret` and stored nowhere.
+    """
 
     def __init__(self, db: Database, secret: bytes) -> None:
         self._db = db
-        self._secret = secret
+        key = HKDF(SHA256(), length=32, salt=None, info=b"wearcast stored answer").derive(secret)
+        self._cipher = Fernet(base64.urlsafe_b64encode(key))
         self._digest = hashlib.sha256(secret).hexdigest()
         self._id = uuid.uuid4().hex
 
@@ -63,8 +72,9 @@ class Attempt:
                 return None
             if row.expires_at >= now():
                 if row.answer is not None and row.fingerprint is not None:
-                    return row.fingerprint, _unpacked(self._masked(row.answer, row.attempt))
-                if row.lease_until > now():
+                    with suppress(InvalidToken):  # an answer that cannot be read counts as lost
+                        return row.fingerprint, _unpacked(self._cipher.decrypt(row.answer))
+                elif row.lease_until > now():
                     raise _running()
                 if row.acted and not repeatable:
                     raise Problem(
@@ -81,7 +91,7 @@ class Attempt:
         self._change(lease_until=self._lease())
 
     def finish(self, fingerprint: str, answer: Answer) -> None:
-        self._change(fingerprint=fingerprint, answer=self._masked(_packed(answer), self._id))
+        self._change(fingerprint=fingerprint, answer=self._cipher.encrypt(_packed(answer)))
 
     def abandon(self) -> None:
         """Let the next request with this key go ahead at once."""
@@ -95,11 +105,6 @@ class Attempt:
         acted = update(KeyedRequest).where(self._mine).values(acted=True, lease_until=self._lease())
         if not session.connection().execute(acted).rowcount:
             raise _running()  # a retry took over; only one of the two may commit
-
-    def _masked(self, data: bytes, attempt: str) -> bytes:
-        """Masks and unmasks. Answers hold new keys, which the database must not reveal."""
-        stream = hashlib.shake_256(attempt.encode() + self._secret).digest(len(data))
-        return (np.frombuffer(data, np.uint8) ^ np.frombuffer(stream, np.uint8)).tobytes()
 
 
 acting: ContextVar[Attempt | None] = ContextVar("acting", default=None)

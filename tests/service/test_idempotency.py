@@ -1,3 +1,4 @@
+import base64
 import threading
 import zlib
 from concurrent.futures import ThreadPoolExecutor
@@ -98,8 +99,22 @@ def test_after_a_crash_only_what_is_harmless_runs_again(api, keyed, change_recor
     stored = change_records(answer=None, lease_until=now())
     lost = ok(api.post("/v1/keys", json={"role": "read"}, headers=keyed), 409)
     assert "took effect" in lost["detail"]
-    with pytest.raises(zlib.error):  # the new key cannot be read out of the database
-        zlib.decompress(stored)
+    for form in (stored, base64.urlsafe_b64decode(stored)):  # the database does not show the key
+        assert made["key"].encode() not in form
+        with pytest.raises(zlib.error):
+            zlib.decompress(form)
 
     change_records(expires_at=now())
     assert ok(api.post("/v1/keys", json={"role": "read"}, headers=keyed))["key"] != made["key"]
+
+
+def test_an_answer_that_cannot_be_decrypted_counts_as_lost(api, keyed, change_records):
+    readings, unreadable = f"{api.fleet()}/readings", bytes(range(256))
+    ok(api.post(readings, content=TABLE, headers=keyed))
+    change_records(answer=unreadable)
+    assert ok(api.post(readings, content=TABLE, headers=keyed))["duplicates"] == 1
+
+    ok(api.post("/v1/keys", json={"role": "read"}, headers=keyed))
+    change_records(answer=unreadable)
+    lost = ok(api.post("/v1/keys", json={"role": "read"}, headers=keyed), 409)
+    assert lost["type"].endswith("answer-lost")
