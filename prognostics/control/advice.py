@@ -7,6 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from prognostics._words import (
+    chance_against,
+    deadline,
+    duration,
+    exact_chance,
+    number,
+    numbers_apart,
+    percent,
+)
 from prognostics.control.allocation import factor, keeps_rank
 from prognostics.control.figures import figures, gains, with_steps
 from prognostics.control.loop import Actuator, efficiency_words
@@ -130,33 +139,39 @@ def _verdict(
 ) -> tuple[Action, str]:
     wanted = now.target.reliability
     state = (
-        f"Reliability over the next {now.target.horizon:.4g} {unit} is {before.reliability:.3f} "
-        f"against a target of {wanted:g}."
+        f"Reliability over the next {duration(now.target.horizon, unit)} is "
+        f"{chance_against(before.reliability, wanted)}, against a target of {exact_chance(wanted)}."
     )
     if found.best is None:
+        hardest = f" Take the hardest: {found.curve[-1].objection}." if found.curve else ""
         return "preventive", (
-            f"{state} No tuning is stable and within the limits in every phase that is left "
-            f"(of the hardest, {found.curve[-1].objection if found.curve else 'none exists'}). "
-            f"Maintain {now.weakest.name} before it loses more efficiency."
+            f"{state} No tuning is stable and within the limits in every phase that is left."
+            f"{hardest} Maintain {now.weakest.name} before it loses more efficiency."
         )
     if not found.feasible and not (after and after.reliability >= wanted):
         return "preventive", (
-            f"{state} No tuning can meet it: the best reaches {found.best.reliability:.3f}, and "
-            f"with no shocks at all it would be {ceiling:.3f}. Plan maintenance of "
-            f"{now.weakest.name} within {before.rul.safe_life:.4g} {unit}."
+            f"{state} No tuning can meet it: the best reaches "
+            f"{chance_against(found.best.reliability, wanted)}, and with no shocks at all it would "
+            f"be {chance_against(ceiling, wanted)}. Plan maintenance of {now.weakest.name} "
+            f"{deadline(before.rul.safe_life, unit)}, when the chance of a failure reaches "
+            f"{exact_chance(now.risk)}."
         )
-    other = f"The policy search meets the target at rho = {found.best.rho:.4g}."
+    other = f"The policy `search` meets the target at rho = {found.best.rho:.4g}."
     if after is None:
         return "none", f"{state} This policy has no tuning that may be advised. {other}"
-    short = f" That is short of the target. {other}" * (after.reliability < wanted)
+    reached, short = percent(after.reliability), ""
+    if after.reliability < wanted:
+        reached = chance_against(after.reliability, wanted)
+        short = f" That is short of the target. {other}"
     if np.isclose(after.rho, before.rho, rtol=1e-9, atol=0):
         return "none", f"{state} Keep the tuning in force.{short}"
     speed = ""
-    if before.rise_time is not None and after.rise_time is not None:
-        speed = f", and the rise time goes from {before.rise_time:.3g} to {after.rise_time:.3g}"
+    if before.rise_time and after.rise_time is not None:
+        change = 100 * (after.rise_time / before.rise_time - 1)
+        speed = f", and the rise time {abs(change):,.0f} % {'shorter' if change < 0 else 'longer'}"
     return "reconfigure", (
         f"{state} Retuning from rho = {before.rho:.4g} to {after.rho:.4g} makes it "
-        f"{after.reliability:.3f}{speed}.{short}"
+        f"{reached}{speed}.{short}"
     )
 
 
@@ -224,7 +239,7 @@ def _cautions(
         if peak > limit:
             found.append(
                 f"At efficiency {efficiency_words(where)} the command to input {i} peaks at "
-                f"{peak / limit:.0%} of its limit; saturation is not modelled."
+                f"{numbers_apart(peak / limit, 1)[0]} times its limit; saturation is not modelled."
             )
     settling = max(phase.settling_time or 0.0 for phase in shown.phases)
     frequency = max(unit.process.shock_frequency for unit in now.actuators)
@@ -244,6 +259,6 @@ def overlap_warning(
         return None
     doubt = "" if plant_time_per_unit else " (plant and wear are taken to share a time unit)"
     return (
-        f"The loop takes {share:.0%} of the mean time between set-point changes to settle{doubt}, "
-        "so steps overlap and their figures are only a guide."
+        f"The loop takes {number(100 * share, 2)} % of the mean time between set-point changes to "
+        f"settle{doubt}, so steps overlap and their figures are only a guide."
     )

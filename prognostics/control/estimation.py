@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from prognostics._words import percent
 from prognostics.arrays import Floats, Ints
 from prognostics.control.increments import Increments
 from prognostics.control.wear import WearShock
@@ -54,8 +55,8 @@ def estimate(
         )
     if data.falls.mean() > 0.25:
         raise CannotFit(
-            f"the level falls in {data.falls.mean():.0%} of the intervals, and wear and shocks "
-            "only add; use the wiener method for a signal this noisy"
+            f"the level falls in {percent(data.falls.mean())} of the intervals, and wear and "
+            "shocks only add; use the wiener method for a signal this noisy"
         )
     size, period = float(data.rises.mean()), float(data.gaps.mean())
     # The efficiency along the path that was expected, not the one taken: the shocks' mean must not
@@ -200,6 +201,7 @@ def _warnings(process: WearShock, data: Increments, p_value: float | None) -> tu
         )
     if data.falls.any():
         warnings.append(
-            f"{data.falls.sum()} readings fell, which wear cannot; each was read as no rise."
+            f"The level fell in {data.falls.sum():,} of {len(data):,} intervals, which wear "
+            "cannot; a fall was read as no rise."
         )
     return tuple(warnings)

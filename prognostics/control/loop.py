@@ -13,6 +13,7 @@ from typing import Literal
 
 import numpy as np
 
+from prognostics._words import numbers_apart
 from prognostics.arrays import Floats
 from prognostics.control.figures import LoopFigures, figures
 from prognostics.control.lqr import Design, design
@@ -105,7 +106,9 @@ class TuningLimits:
             value = getattr(found, figure)
             value = np.inf if value is None else value
             if value > bound if side == "max" else value < bound:
-                return f"its {figure.replace('_', ' ')} is {value:.4g} against {name} {bound:g}"
+                shown, limit = numbers_apart(value, bound)
+                beyond = "above" if side == "max" else "below"
+                return f"its {figure.replace('_', ' ')} is {shown}, {beyond} the limit of {limit}"
         return None
 
 

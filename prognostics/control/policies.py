@@ -160,8 +160,8 @@ def _scheduled(now: Situation) -> Choice:
         unit.reliability(now.target.horizon, menu.scales[first]),
     )
     warnings = [
-        f"The reliability holds only if the level is read every {menu.interval:.4g} and the gain "
-        "follows the schedule. The remaining life shown is that of today's gain, held."
+        "The reliability holds only if the level is read at each of the schedule's times, and the "
+        "gain follows it. The remaining life shown is that of today's gain, held."
     ]
     if unit.past:
         warnings.append("The schedule starts from the last inspection, and time has passed since.")

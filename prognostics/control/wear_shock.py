@@ -198,7 +198,8 @@ class WearShockModel:
             law = independent_phases(self.process.scaled(now.shock_scale), now.level)
             law, uncertain = law.after(now.elapsed), False
             warnings.append(
-                "independent_phases drops the overshoot at each phase: it is optimistic."
+                "This law takes the phases as independent and drops the overshoot at each, so it "
+                "is optimistic."
             )
         elif name == "monte_carlo" and (lives := self._simulated(now)).size >= 100:
             law = RemainingLife.from_samples(lives)

@@ -18,12 +18,12 @@ from typing import Literal, TypeVar
 
 import numpy as np
 
+from prognostics._words import chance_against, deadline, duration, exact_chance, number, percent
 from prognostics.arrays import Floats
 from prognostics.errors import InvalidInput
 from prognostics.life import RemainingLife
 from prognostics.maintenance.age import Lifetimes, age_replacement, wear_out
 from prognostics.maintenance.costs import Costs
-from prognostics.maintenance.words import number, percent
 
 Action = Literal["replace", "inspect", "repair", "reconfigure", "none"]
 _Times = TypeVar("_Times", float, Floats)
@@ -34,6 +34,8 @@ _WORTH_INSPECTING = 0.08
 _TIME_TO_INSPECT = 0.02
 _INSPECT_AFTER = 0.5  # of the time left
 _HYSTERESIS = 1.6
+# A wait under this share of the age, and of what the accepted risk allows, is not worth planning.
+_AT_ONCE = 0.01
 _LEVELS = np.geomspace(1e-10, 1, 64)
 _ZOOM = np.linspace(0, 1, 65)
 
@@ -103,11 +105,12 @@ def advise(
     levels = np.concatenate([[0.5, (1 - law.never_fails) / 2], accepted_risk * _LEVELS])
     quantiles = law.quantile(levels)
     median = float(quantiles[0])
-    typical, deadline = (_just_before(law, float(quantiles[i])) for i in (1, -1))
-    if math.isinf(deadline):
+    typical, latest = (_just_before(law, float(quantiles[i])) for i in (1, -1))
+    if math.isinf(latest):
         reason = (
-            f"Nothing to do: the chance that it ever fails, {percent(1 - law.never_fails)}, is "
-            f"within the accepted {percent(accepted_risk)}."
+            "Nothing to do: the chance that it ever fails is "
+            f"{chance_against(1 - law.never_fails, accepted_risk)}, within the accepted "
+            f"{exact_chance(accepted_risk)}."
         )
         return Advice("none", None, reason)
     if new is not None and not _wears_out(new):
@@ -115,29 +118,29 @@ def advise(
         return Advice("none", None, reason)
 
     by_age = _best_age(new, costs) if new and costs and costs.preventive and costs.failure else None
-    if deadline <= lead_time:
+    if latest <= lead_time:
         when = lead_time
     elif costs is None:
-        when = deadline
+        when = latest
     elif by_age:
-        when = min(max(by_age[0] - age, lead_time), deadline)
+        when = min(max(by_age[0] - age, lead_time), latest)
     else:
         knots = _just_before(law, law.times) if law.stepped else quantiles[2:]
-        when = _cheapest(law, age, costs, knots, lead_time, deadline)
-    left, life = when - lead_time, age + max(typical, deadline)
+        when = _cheapest(law, age, costs, knots, lead_time, latest)
+    left, life = when - lead_time, age + max(typical, latest)
     # A small chance of never failing would make running to failure look free, so that policy
     # too is ended, far out.
     ends = np.array([when, when + 20 * life])
     failing = law.cdf(ends)
     risk, saving, saving_rate = float(failing[0]), None, None
-    why = _why(when, deadline, risk, accepted_risk, lead_time, time_unit)
+    why = _why(when, latest, risk, accepted_risk, lead_time, time_unit)
     if costs:
         long_run = by_age[1] if by_age else None
         saving, saving_rate = _saving(costs, failing, age + law.restricted_mean(ends), long_run)
     if by_age and age + when < by_age[0] < math.inf:
-        why += f" Costs alone would wait until the age of {number(by_age[0])} {time_unit}."
+        why += f" Costs alone would wait until the age of {duration(by_age[0], time_unit)}."
     if saving is not None and saving > 0:
-        why += f" That saves {number(saving)} against running to failure."
+        why += f" The expected saving against running to failure is {number(saving)}."
     elif saving is not None and saving < 0:
         why += f" On costs alone, running to failure would be cheaper by {number(-saving)}."
 
@@ -149,13 +152,13 @@ def advise(
         and left > doubt * _TIME_TO_INSPECT * life
     ):
         reason = (
-            f"Inspect within {number(_INSPECT_AFTER * left)} {time_unit}: a new reading could "
-            f"still move the replacement date by much. On today's data, replace within "
-            f"{number(left)} {time_unit}: {why}"
+            f"Inspect {deadline(_INSPECT_AFTER * left, time_unit)}: a new reading could still move "
+            f"the replacement date a long way. On today's data, replace "
+            f"{deadline(left, time_unit)}: {why}"
         )
         return Advice("inspect", _INSPECT_AFTER * left, reason, saving, saving_rate, left, risk)
-    opening = f"Replace within {number(left)} {time_unit}" if left > 0 else "Replace now"
-    return Advice("replace", left, f"{opening}: {why}", saving, saving_rate, None, risk)
+    reason = f"Replace {deadline(left, time_unit)}: {why}"
+    return Advice("replace", left, reason, saving, saving_rate, None, risk)
 
 
 @lru_cache(maxsize=8)
@@ -197,7 +200,8 @@ def _cheapest(
         return float(times[best])
     late, early = times[max(best - 1, 0)], times[min(best + 1, times.size - 1)]
     times = late * (1 - _ZOOM) + early * _ZOOM
-    return float(times[best_of(times)])
+    cheapest = float(times[best_of(times)])
+    return earliest if cheapest - earliest < _AT_ONCE * min(latest - earliest, age) else cheapest
 
 
 def _saving(
@@ -218,19 +222,22 @@ def _saving(
 
 
 def _why(
-    when: float, deadline: float, risk: float, accepted: float, lead_time: float, time_unit: str
+    when: float, latest: float, risk: float, accepted: float, lead_time: float, time_unit: str
 ) -> str:
-    lead = f"the lead time of {number(lead_time)} {time_unit}"
-    if deadline <= lead_time:
+    lead = f"the lead time of {duration(lead_time, time_unit)}"
+    if latest <= lead_time:
         during = f"during {lead}" if lead_time else "at once"
         return (
-            f"the chance of failing {during} is {percent(risk)}, against an accepted "
-            f"{percent(accepted)}."
+            f"the chance of failing {during} is {chance_against(risk, accepted)}, against an "
+            f"accepted {exact_chance(accepted)}."
         )
     allowing = f"allowing for {lead}, " if lead_time else ""
-    if when >= deadline * (1 - 1e-12):
-        return f"{allowing}any later and the risk passes the accepted {percent(accepted)}."
-    return (
-        f"{allowing}that is when it costs least in the long run, with a chance of "
-        f"{percent(risk)} of failing first."
-    )
+    if when >= latest * (1 - 1e-12):
+        return f"{allowing}any later and the risk passes the accepted {exact_chance(accepted)}."
+    if when > lead_time:
+        return (
+            f"{allowing}that is when it costs least in the long run. The chance of failing first "
+            f"is {percent(risk)}."
+        )
+    meanwhile = f" The chance of failing during {lead} is {percent(risk)}." if lead_time else ""
+    return f"the risk of running on outweighs the service that is left.{meanwhile}"

@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from prognostics._words import duration, exact_chance, percent
 from prognostics.arrays import Floats
 from prognostics.maintenance._ratios import ratio
 from prognostics.maintenance.costs import Costs
@@ -28,7 +29,6 @@ from prognostics.maintenance.policy import (
     require,
 )
 from prognostics.maintenance.trials import Source, Trials
-from prognostics.maintenance.words import number, percent
 from prognostics.method import Progress, quietly
 
 _RENEW = np.append(0.0, np.geomspace(0.002, 1, 44))  # of a typical life
@@ -231,13 +231,14 @@ def _shown(point: _Priced) -> dict[str, float]:
 
 def _describe(rule: Rule, time_unit: str) -> str:
     interval = rule.inspection_interval
-    when = f"every {number(interval)} {time_unit}" if interval else "at each loss of efficiency"
+    when = f"every {duration(interval, time_unit)}" if interval else "at each loss of efficiency"
     actions = [
-        f"{action} when it would reach {percent(rule.risk or 0)} within {number(below)} {time_unit}"
+        f" {action} when the chance of failing within {duration(below, time_unit)} reaches "
+        f"{exact_chance(rule.risk or 0)}."
         for action, below in (
-            ("replace the unit", rule.renew_below),
-            ("retune the controller", rule.reconfigure_below),
+            ("Replace the unit", rule.renew_below),
+            ("Retune the controller", rule.reconfigure_below),
         )
         if below
     ]
-    return f"Inspect {when}, and watch the chance of failure: {'; '.join(actions) or 'never act'}."
+    return f"Inspect {when}.{''.join(actions) or ' Replace the unit only once it has failed.'}"

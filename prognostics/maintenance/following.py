@@ -2,12 +2,19 @@
 
 import math
 
+from prognostics._words import (
+    chance_against,
+    deadline,
+    duration,
+    exact_chance,
+    number,
+    numbers_apart,
+)
 from prognostics.control.increments import retunings, shock_scale_at
 from prognostics.history import Life
 from prognostics.life import RemainingLife
 from prognostics.maintenance.advice import FAILED, Advice
 from prognostics.maintenance.policy import Rule
-from prognostics.maintenance.words import number, percent
 
 _MARGIN = 0.1  # how far back past its threshold a reading must be to withdraw standing advice
 
@@ -30,9 +37,9 @@ def follow(
         return FAILED
     if rule.age is not None:
         left = max(rule.age - life.age - lead_time, 0.0)
-        when = f"within {number(left)} {time_unit}" if left else "now"
         reason = (
-            f"Replace {when}: the policy replaces at the age of {number(rule.age)} {time_unit}."
+            f"Replace {deadline(left, time_unit)}: the policy replaces at the age of "
+            f"{duration(rule.age, time_unit)}."
         )
         advice, exposed = Advice("replace", left, reason), left + lead_time
     elif rule.threshold is not None:
@@ -48,8 +55,8 @@ def follow(
     risk, reason = law.cdf(float(exposed)), advice.reason
     if risk > accepted_risk:
         reason += (
-            f" Its chance of failing first is {percent(risk)}, above the accepted "
-            f"{percent(accepted_risk)}."
+            f" Its chance of failing first is {chance_against(risk, accepted_risk)}, above the "
+            f"accepted {exact_chance(accepted_risk)}."
         )
     return Advice(advice.action, advice.time, reason, outlook=advice.outlook, risk=risk)
 
@@ -60,23 +67,19 @@ def _repair(rule: Rule, life: Life, time_unit: str, standing: str | None) -> Adv
     assert rule.start is not None
     ages, levels = life.observed(rule.signal)
     last, sign = float(ages[-1]) if ages.size else 0.0, 1 if rule.rising else -1
-    threshold = f"the policy's threshold of {number(rule.threshold)}"
     if not ages.size or any(repair >= last for repair in life.repairs):
-        return _inspect(rule, life, last, time_unit, f"repair at {threshold}")
+        why = f"it repairs when {rule.signal} reaches {number(rule.threshold)}"
+        return _inspect(rule, life, last, time_unit, why)
+    level, limit = numbers_apart(levels[-1], rule.threshold)
+    found, threshold = f"{rule.signal} is {level}", f"the policy's threshold of {limit}"
     past = sign * (levels[-1] - rule.threshold)
     if past >= 0:
-        return Advice(
-            "repair",
-            0.0,
-            f"Repair now: {rule.signal} is {number(levels[-1])}, at or past {threshold}.",
-        )
+        return Advice("repair", 0.0, f"Repair now: {found}, at or past {threshold}.")
     repaired = ages.size > 1 and any(repair >= ages[-2] for repair in life.repairs)
     if standing == "repair" and not repaired and -past < _MARGIN * abs(rule.threshold - rule.start):
         reason = f"Repair now: {rule.signal} has passed {threshold}, and is still close to it."
         return Advice("repair", 0.0, reason)
-    return _inspect(
-        rule, life, last, time_unit, f"{rule.signal} is {number(levels[-1])}, short of {threshold}"
-    )
+    return _inspect(rule, life, last, time_unit, f"{found}, short of {threshold}")
 
 
 def _condition(
@@ -86,16 +89,18 @@ def _condition(
     assert rule.renew_below is not None
     last = float(life.ages[-1]) if life.ages.size else 0.0
     safe, interval = law.quantile(rule.risk), rule.inspection_interval
-    found = f"its chance of failure reaches {percent(rule.risk)} in {number(safe)} {time_unit}"
+    found = (
+        f"its chance of failure reaches {exact_chance(rule.risk)} in {duration(safe, time_unit)}"
+    )
     if safe == math.inf:
-        found = f"its chance of failure stays under {percent(rule.risk)}"
+        found = f"its chance of failure stays under {exact_chance(rule.risk)}"
 
     def due(action: str, below: float) -> bool:
         return safe <= below + (standing == action) * _MARGIN * (below + (interval or 0))
 
     if rule.renew_below and due("replace", rule.renew_below + lead):
-        limit = f"{number(rule.renew_below)}{', plus the lead time' if lead else ''}"
-        reason = f"Replace now: {found}, and the policy replaces at {limit}."
+        limit = f"{duration(rule.renew_below, time_unit)}{', plus the lead time' if lead else ''}"
+        reason = f"Replace now: {found}, and the policy replaces once that is down to {limit}."
         if rule.reconfigure_below and shock_scale_at(life, life.age) != 1:
             reason += " Then put the controller back to its reference tuning."
         return Advice("replace", 0.0, reason)
@@ -107,8 +112,8 @@ def _condition(
         if made < (rule.most_reconfigurations or math.inf) and not just_retuned:
             reason = (
                 f"Retune the controller so that shocks are {number(factor ** (made + 1))} times "
-                f"smaller than at its reference: {found}, and the policy retunes at "
-                f"{number(rule.reconfigure_below)}."
+                f"smaller than at its reference: {found}, and the policy retunes once that is "
+                f"down to {duration(rule.reconfigure_below, time_unit)}."
             )
             return Advice("reconfigure", 0.0, reason)
     if interval is None:
@@ -121,6 +126,5 @@ def _condition(
 def _inspect(rule: Rule, life: Life, last: float, time_unit: str, why: str) -> Advice:
     assert rule.inspection_interval is not None
     left = max(last + rule.inspection_interval - life.age, 0.0)
-    when = f"within {number(left)} {time_unit}" if left else "now"
-    every = f"{number(rule.inspection_interval)} {time_unit}"
+    when, every = deadline(left, time_unit), duration(rule.inspection_interval, time_unit)
     return Advice("inspect", left, f"Inspect {when}, as the policy does every {every}: {why}.")

@@ -6,11 +6,11 @@ from typing import Any, Literal
 
 import numpy as np
 
+from prognostics._words import duration, percent
 from prognostics.errors import CannotFit, InvalidInput
 from prognostics.life import RemainingLife
 from prognostics.maintenance.age import Lifetimes, age_replacement
 from prognostics.maintenance.costs import Costs
-from prognostics.maintenance.words import number, percent
 
 Kind = Literal["imperfect_threshold", "condition_based", "age_replacement", "run_to_failure"]
 
@@ -182,7 +182,7 @@ def plan_age_replacement(
         plan,
         rule=Rule("age_replacement", age=chosen),
         reason=(
-            f"Replace each unit at the age of {number(chosen)} {time_unit}; "
+            f"Replace each unit at the age of {duration(chosen, time_unit)}; "
             f"{percent(law.cdf(chosen))} of them fail sooner."
         ),
         rates=Rates(cost, float(best.failure_rate[0]), float(best.replacement_rate[0])),

@@ -12,6 +12,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from prognostics._words import duration, number
 from prognostics.arrays import Floats
 from prognostics.degradation.processes import WienerProcess
 from prognostics.errors import CannotFit, InvalidInput
@@ -22,7 +23,6 @@ from prognostics.maintenance._repair_simulation import simulated_counts
 from prognostics.maintenance.costs import Costs
 from prognostics.maintenance.policy import Plan, Rates, Rule, baselines, everlasting, require
 from prognostics.maintenance.wear import Wear
-from prognostics.maintenance.words import number
 from prognostics.method import Progress, quietly
 
 Method = Literal["markov_chain", "monte_carlo"]
@@ -181,8 +181,8 @@ def plan_repairs(
             inspection_interval=curve.interval,
         ),
         True,
-        f"Inspect every {number(curve.interval)} {time_unit}, and repair when {limit.signal} is "
-        f"{number(level)} or {'more' if limit.rising else 'less'}.",
+        f"Inspect every {duration(curve.interval, time_unit)}, and repair when {limit.signal} "
+        f"is {number(level)} or {'more' if limit.rising else 'less'}.",
         method,
         _rates(curve.rates[:, curve.best]),
         others,

@@ -201,7 +201,10 @@ def study_condition(
     notes = subject.caveats()
     if recorded:
         censored = sum(not life.failed for life in subject.history.lives)
-        left_out = f"{censored} lives that have not failed were left out, which favours short ones."
+        left_out = (
+            f"Lives that have not failed ({censored:,} of {len(subject.history.lives):,}) were "
+            "left out, which favours short ones."
+        )
         notes = (left_out,) if censored else ()
     return replace(plan, warnings=plan.warnings + notes)
 

@@ -8,6 +8,7 @@ from typing import Literal, get_args
 
 import numpy as np
 
+from prognostics._words import chance_against, exact_chance
 from prognostics.arrays import Floats
 from prognostics.errors import InvalidInput
 from prognostics.method import Progress, quietly
@@ -220,17 +221,18 @@ class _Assessor:
                 ).chance("LR")
                 for r in used[np.argsort(-likely, kind="stable")[:_REDUNDANCIES_SHOWN]]
             }
-            tests = [("the risk of failure", failure, "max_ko", plan.max_ko)]
+            tests = [("the risk of failure", failure, plan.max_ko)]
             if plan.max_lr is not None and lost:
                 name, worst = next(iter(lost.items()))
-                tests.append(
-                    (f"the risk of losing redundancy in {name}", worst, "max_lr", plan.max_lr)
-                )
+                tests.append((f"the risk of losing redundancy in {name}", worst, plan.max_lr))
             reasons = []
-            for what, chance, option, limit in tests:
+            for what, chance, limit in tests:
                 risk, error = chance.under(self.measure), self._error(chance)
                 if risk >= limit:
-                    reasons.append(f"{what} is {risk:.3g}, and {option} is {limit:g}")
+                    reasons.append(
+                        f"{what} is {chance_against(risk, limit)}, against a limit of "
+                        f"{exact_chance(limit)}"
+                    )
                 if error is not None and abs(risk - limit) < 3 * error:
                     close.append(task.id)
             ends += task.duration
@@ -238,7 +240,7 @@ class _Assessor:
         if close:
             self.notes.append(
                 f"The verdict on task {close[0]!r} is within three standard errors of its limit, "
-                "so other draws could reverse it. Raise samples."
+                "so other draws could reverse it. Ask for more `samples`."
             )
         return tuple(verdicts)
 
@@ -335,7 +337,7 @@ class _Assessor:
             )
         if end.state_samples:
             what = "The results" if end.samples else "The redundancies' states, but no failure,"
-            why = f", as the exact diagram outgrew node_limit ({options.node_limit:,})"
+            why = f", as the exact diagram outgrew `node_limit` ({options.node_limit:,})"
             notes.append(
                 f"{what} come from {end.state_samples:,} random draws"
                 f"{why if options.mode == 'exact' else ''}. Read them with their standard errors: "

@@ -96,7 +96,7 @@ class Inputs:
                 m for m in read if m.status == "insufficient_data"
             ],
             "Newer data await a worker": [m for m in read if m.stale],
-            "Predictions that carry warnings (see members)": [
+            "The predictions of these carry warnings": [
                 m for m in read if m.warnings and m.status == "ok"
             ],
         }

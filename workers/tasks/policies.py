@@ -164,7 +164,9 @@ def forecast_spares_needed(attempt: Attempt) -> None:
 
     warnings = [] if policy else ["No policy is adopted, so units are taken to run to failure."]
     if unknown := sum(law is None for _, law in units):
-        warnings.append(f"{unknown} assets have no prediction, and are judged by their age.")
+        warnings.append(
+            f"Assets with no prediction ({unknown:,} of {len(units):,}) are judged by their age."
+        )
     attempt.result = SparesView(
         policy_id=policy.id if policy else None,
         time_unit=axis.unit,

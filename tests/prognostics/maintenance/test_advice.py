@@ -70,6 +70,16 @@ def test_a_lead_time_longer_than_the_safe_life_means_now():
     assert advice.risk == pytest.approx(0.5, abs=1e-4)
 
 
+def test_a_wait_too_short_to_plan_is_no_wait():
+    # The hazard, 2t, passes the cost rate over Cf - Cp, 1 / (9 age), after 6e-5 days.
+    law = RemainingLife.from_cdf(stats.weibull_min(2).cdf, 1)
+
+    advice = advise(law, age=1000, costs=COSTS, time_unit="days")
+
+    assert advice.time == 0
+    assert advice.reason.startswith("Replace now: the risk of running on outweighs")
+
+
 def test_failed_and_everlasting_units():
     assert advise(RemainingLife.failed(), age=0, costs=COSTS).time == 0
     assert advise(RemainingLife.never(), age=5, costs=COSTS).action == "none"

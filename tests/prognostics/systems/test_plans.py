@@ -35,7 +35,7 @@ def test_a_plan_is_judged_task_by_task():
     assert first.loss_of_redundancy["pumping"].pignistic == approx(0.063758, abs=5e-7)
     assert second.loss_of_redundancy["pumping"].pignistic == approx(0.486905, abs=5e-7)
     assert (found.feasible_tasks, first.reason, second.ends) == (1, None, 250)
-    assert "max_ko" in second.reason
+    assert "the risk of failure is 9.9 %, against a limit of 5 %" in second.reason
     assert "redundancy in pumping" in second.reason
     assert order(found.maintenance) == ["pumpA", "supply"]
     assert [step.risk_after for step in found.maintenance] == approx([0.051498, 0.025], abs=5e-7)
