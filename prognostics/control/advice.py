@@ -16,6 +16,7 @@ from prognostics._words import (
     numbers_apart,
     percent,
 )
+from prognostics.control._robustness import thin_margin
 from prognostics.control.allocation import factor, keeps_rank
 from prognostics.control.figures import figures, gains, with_steps
 from prognostics.control.loop import Actuator, efficiency_words
@@ -76,6 +77,16 @@ def advise(
     if unsound and not broken:
         warnings.append(f"The tuning in force should not be kept: {unsound}.")
     shown = after or before
+    later = [gain.rho for gain in choice.schedule.gains] if choice.schedule else []
+    scheduled = [loop.figures(rho, stage) for rho in later for stage in loop.stages(units)]
+    if fragile := thin_margin([*shown.phases, *scheduled]):
+        warnings.insert(0, fragile)
+        # A work order may carry nothing but the reason. A limit of the user's own has been met.
+        if after and target.limits.min_phase_margin is None:
+            reason = (
+                f"Caution with rho = {after.rho:.4g}{' and its schedule' * bool(later)}. {fragile} "
+                f"Set `min_phase_margin` in the limits to rule out such tunings. {reason}"
+            )
     warnings += _cautions(now, shown, command_limits, plant_time_per_unit)
     if action in ("reconfigure", "reallocate") or choice.schedule:
         warnings.append(_HANDOVER)
@@ -228,12 +239,6 @@ def _cautions(
 ) -> list[str]:
     found = list(now.loop.design(shown.rho).warnings)
     stable = [phase for phase in shown.phases if phase.stable]
-    lags = [(p.phase_margin, p.efficiency) for p in stable if p.phase_margin is not None]
-    if lags and min(lags)[0] < 30:
-        margin, where = min(lags)
-        found.append(
-            f"At efficiency {efficiency_words(where)} the phase margin is {margin:.1f} degrees."
-        )
     for i, limit in enumerate(command_limits or ()):
         peak, where = max(((p.peak_commands[i], p.efficiency) for p in stable), default=(0.0, []))
         if peak > limit:

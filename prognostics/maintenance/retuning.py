@@ -1,9 +1,10 @@
 """The tunings behind a condition-based policy's reconfigurations, for a real loop."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from prognostics.control._robustness import LEAST_PHASE_MARGIN
 from prognostics.control.figures import Gains, gains
 from prognostics.control.loop import Actuator, Loop, TuningLimits
 from prognostics.errors import InvalidInput
@@ -27,8 +28,12 @@ def ladder(loop: Loop, new: Actuator, factor: float, limits: TuningLimits) -> li
     """The reference tuning, then each that divides the shocks of `new` by `factor` once more.
 
     It ends before the first that is out of reach, breaks `limits`, or is unstable in some phase.
+    A policy retunes with no study of the loop, so the phase margin has a limit even if none is set.
     """
     from scipy.optimize import brentq
+
+    if limits.min_phase_margin is None:
+        limits = replace(limits, min_phase_margin=LEAST_PHASE_MARGIN)
 
     def excess(log_rho: float, scale: float) -> float:
         return float(np.log(loop.shock_scales(float(np.exp(log_rho)))[new.input] / scale))

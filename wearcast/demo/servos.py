@@ -40,7 +40,7 @@ def seed(api: httpx2.Client) -> None:
     api.put(
         "/v1/loops/demo-tank",
         json={
-            "plant": {"A": [[1]], "B": [[1, 1]], "C": [[1]]},
+            "plant": {"A": [[0]], "B": [[1, 1]], "C": [[1]]},
             "weights": {"Q": [[1]], "R": [[1]]},
             "actuators": [{"fleet": "demo-servos", "asset": name} for name in ("V1", "V2")],
             "command_limits": [2, 2],

@@ -12,6 +12,7 @@ from prognostics.control.report import Tuning
 from prognostics.control.rules import AlarmRule, alarm_factors
 from prognostics.control.search import Target, search
 from prognostics.errors import InvalidInput
+from prognostics.maintenance.retuning import ladder
 from tests.prognostics.control.scenarios import TANK, drill_loop, servo
 
 LOOP = drill_loop()
@@ -82,6 +83,26 @@ def test_search_hardens_a_loop_that_would_turn_unstable():
     advice = advise(Situation(BALANCE, [unit], target), Policy())
     assert advice.action == "reconfigure"
     assert advice.after.smallest_stable_efficiency < 0.25 < advice.before.smallest_stable_efficiency
+
+
+def test_a_barely_stable_tuning_is_advised_only_with_a_caution():
+    now = Situation(BALANCE, [Actuator(servo(), 50)], Target(50, 0.9))
+    advice = advise(now, Policy("fixed", rho=0.001))
+    # The loop gain g / (s - 1) crosses 1 with a phase margin of acos(1 / g).
+    margin = np.degrees(np.arccos(1 / (0.5 * (1 + np.sqrt(1.001)))))
+    assert_allclose(advice.after.phases[-1].phase_margin, margin, rtol=1e-6)
+    assert advice.action == "reconfigure"
+    assert advice.reason.startswith("Caution")
+    assert f"{margin:.1f} degrees" in advice.warnings[0]
+    assert advice.warnings[0] in advice.reason
+    assert advise(now, Policy("fixed")).reason.startswith("Reliability")  # 34 degrees
+
+
+def test_a_policy_s_retunings_stop_short_of_a_thin_margin():
+    # Shocks 1.2 times smaller need rho = 0.39, which leaves 23 degrees at half efficiency.
+    new = Actuator(servo())
+    assert len(ladder(BALANCE, new, 1.2, TuningLimits())) == 1
+    assert len(ladder(BALANCE, new, 1.2, TuningLimits(min_phase_margin=20))) == 2
 
 
 def test_the_alarm_rule_and_the_adaptive_wait():
