@@ -97,17 +97,22 @@ def _store_json(
         parsed = None  # JSON Lines, or a fault that the reader will name
     first = parsed[0] if isinstance(parsed, list) and parsed else parsed
     members = {names.key(name) for name in first} if isinstance(first, dict) else set()
-    if isinstance(parsed, dict) and _states_no_time(parsed, members, options):
+    kind = EventTable if names.key(options.kind_column or "kind") in members else ReadingTable
+    try:
+        table = kind(io.BytesIO(payload), options, known_of(fleet))
+    except Unreadable as error:
+        if error.option != "time_column" or options.time_column or not _is_one_row(parsed):
+            raise
         if fleet.time_kind == "number":
-            raise Unreadable("The message has no `time`, and the fleet's times are usage.")
+            raise Unreadable(
+                "The message has no `time`, and the fleet's times are usage."
+            ) from None
         stamp = datetime.fromtimestamp(_arrival(session, message), UTC).isoformat()
-        payload = orjson.dumps(parsed | {"time": stamp})
-    table: Any
-    if names.key(options.kind_column or "kind") in members:
-        with EventTable(io.BytesIO(payload), options, known_of(fleet)) as table:
+        table = kind(io.BytesIO(orjson.dumps(parsed | {"time": stamp})), options, known_of(fleet))
+    with table:
+        if isinstance(table, EventTable):
             store_events(session, fleet, table, _HANDLING)
-    else:
-        with ReadingTable(io.BytesIO(payload), options, known_of(fleet)) as table:
+        else:
             store_readings(session, fleet, table, _HANDLING)
     report = table.report
     faults = report.bad_rows
@@ -119,9 +124,8 @@ def _store_json(
     return [Refused(message.text, reason)]
 
 
-def _states_no_time(record: dict[str, Any], members: set[str], options: ReadOptions) -> bool:
-    flat = not any(isinstance(value, list) for value in record.values())
-    return flat and not options.time_column and members.isdisjoint(names.keys(names.TIME))
+def _is_one_row(parsed: Any) -> bool:
+    return isinstance(parsed, dict) and not any(isinstance(v, list) for v in parsed.values())
 
 
 def _arrival(session: Session, message: Message) -> float:

@@ -10,6 +10,7 @@ from service.database import Database
 from service.fleets import operations as fleets
 from service.readings.tables import Reading
 from service.settings import Settings
+from tests.service.ingest.reading import utc
 
 
 @pytest.fixture
@@ -30,6 +31,22 @@ def test_a_message_without_a_time_is_new_unless_it_is_a_redelivery(session, payl
         store_message(session, fleet, message, "ns")
         counts.append(session.scalar(select(func.count()).select_from(Reading)))
     assert counts == [1, 1, 2]
+
+
+@pytest.mark.parametrize(
+    "payload",
+    [
+        b'{"values": {"time": "2026-03-01T00:00:00Z", "wear": 1.5}}',
+        b'{"data": {"timestamp": 1772323200, "wear": 1.5}}',
+        b'{"Time (UTC)": "2026-03-01 00:00", "wear": 1.5}',
+        b'{"year": 2026, "month": 3, "day": 1, "wear": 1.5}',
+    ],
+)
+def test_a_time_that_a_message_states_is_not_replaced_by_its_arrival(session, payload):
+    fleet = fleets.ensure(session, "pumps")
+    store_message(session, fleet, Message("t", payload, "pumps", "A"), "ns")
+    assert session.scalars(select(Reading.time)).all() == [utc(2026, 3, 1)]
+    assert fleet.signal_names == ["wear"]
 
 
 def test_only_the_newest_rejected_rows_are_kept(session, monkeypatch):
