@@ -16,6 +16,7 @@ from service.ingest.columns import Column, Known
 from service.ingest.options import ReadOptions, Text, Words
 from service.ingest.report import BadRow, TooLarge, Unreadable
 from service.ingest.table import Block, Labels, Table
+from service.readings.values import GOOD
 
 MOST_VALUES = 30_000_000
 """In one upload, whose rows are all held until the last has said which batch it is of."""
@@ -104,6 +105,9 @@ class BatchTable(Table):
                 role, _ALIASES[role], getattr(self.options, f"{role}_column")
             ):
                 roles[role] = column
+        # Only when named: beside wafers, a column `quality` may well be their outcome.
+        if column := columns.claim("quality", (), self.options.quality_column):
+            roles["quality"] = column
         if "signal" in roles and (
             value := columns.claim("value", ["value"], self.options.value_column)
         ):
@@ -140,6 +144,8 @@ class BatchTable(Table):
                 found["elapsed"] = self._elapsed(block, roles["elapsed"])
             measured = [roles["value"]] if "value" in roles else block.signals()
             values = {column.name: block.numbers(column).values for column in measured}
+            if (qualities := block.qualities(roles.get("quality"))) is not None:
+                values = {n: np.where(qualities == GOOD, v, np.nan) for n, v in values.items()}
             keep = block.good()
             found |= {role: self._codes(role, text) for role, text in labels.items()}
             for name, column in found.items():

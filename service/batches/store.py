@@ -35,11 +35,10 @@ class BatchesChanged:
 
 @dataclass
 class Written:
-    """Rows that were new and that were not; batches stored, flagged, and left out with why."""
+    """Rows that were new and that were not; batches flagged, and those left out with why."""
 
     accepted: int = 0
     duplicates: int = 0
-    batches: int = 0
     flagged: list[tuple[Incoming, list[str]]] = field(default_factory=list)
     conflicts: list[tuple[Incoming, str]] = field(default_factory=list)
 
@@ -78,7 +77,6 @@ def write(
     for asset_id, time, _ in [*vacated, *places]:
         since[asset_id] = min(time, since.get(asset_id, time))
     announce(session, BatchesChanged(fleet, since, [place[:2] for place in vacated]))
-    written.batches = len(fresh)
     written.flagged = [pair for pair in zip(fresh, flags, strict=True) if pair[1]]
     return written
 

@@ -30,17 +30,8 @@ _MONTHS = {
 }
 _ZONE_HOURS = {
     **dict.fromkeys(("", "z", "utc", "gmt", "wet"), 0),
-    **{
-        "west": 1,
-        "cet": 1,
-        "mez": 1,
-        "cest": 2,
-        "mesz": 2,
-        "eet": 2,
-        "eest": 3,
-        "jst": 9,
-        "kst": 9,
-    },
+    **{"west": 1, "cet": 1, "mez": 1, "cest": 2, "mesz": 2, "eet": 2, "eest": 3},
+    **{"jst": 9, "kst": 9},
     **{"edt": -4, "est": -5, "cdt": -5, "mdt": -6, "mst": -7, "pdt": -7, "pst": -8},
 }
 

@@ -135,25 +135,13 @@ class ReadingTable(Table):
         for block in self.blocks():
             assets = block.assets() if self.has_asset else None
             times = block.times()
-            shared = self._qualities(block, self._quality)
+            shared = block.qualities(self._quality)
             if self._tag and self._value:
                 chunk = self._long(block, self._tag, self._value, assets, times, shared)
             else:
                 chunk = self._wide(block, assets, times, shared)
             if len(chunk.row):
                 yield chunk
-
-    def _qualities(self, block: Block, column: Column | None) -> Qualities | None:
-        if column is None:
-            return None
-        codes, distinct = block.cells(column).distinct
-        verdicts = [quality.of_cell(cell, column.name, self.options) for cell in distinct]
-        reason = "is no quality that we know; see `quality_codes`, `good_quality` and `signals`"
-        block.reject_values(column, {c: reason for c, v in enumerate(verdicts) if v is None})
-        for cell, verdict, count in zip(distinct, verdicts, np.bincount(codes), strict=False):
-            if verdict:
-                self.report.leave_out(f"quality {names.text_of(cell)[:60]}", int(count))
-        return np.array([verdict or GOOD for verdict in verdicts], np.uint8)[codes]
 
     def _named_by(self, text: str, name: str) -> tuple[str | None, str]:
         """The asset, if any, and the signal that a heading or a tag stands for."""
@@ -224,7 +212,7 @@ class ReadingTable(Table):
                     "list the column in `ignore`.",
                     option="tag_pattern",
                 )
-            own = self._qualities(block, self._own_quality.get(column))
+            own = block.qualities(self._own_quality.get(column))
             read = _marked(_marked(block.numbers(column), shared), own)
             self._check_grades(block, column, signal, read, True)
             values[:, at], qualities[:, at] = read.values, read.quality

@@ -25,14 +25,15 @@ import numpy as np
 
 from prognostics.arrays import Bools, Floats, Ints
 from prognostics.history import limits_of
-from service.ingest import limits, names, numbers
+from service.ingest import limits, names, numbers, quality
 from service.ingest.cells import Cells, RawBlock
 from service.ingest.columns import Column, Columns, Known, Spelling
 from service.ingest.formats import open_source
 from service.ingest.options import ReadOptions
 from service.ingest.report import BadRow, Report, Unreadable, shown, too_many_rows
 from service.ingest.times import TimeReader, claim_time
-from service.ingest.values import NumberReader, Numbers
+from service.ingest.values import NumberReader, Numbers, Qualities
+from service.readings.values import GOOD
 
 
 @dataclass(frozen=True)
@@ -283,6 +284,19 @@ class Block:
         for word, count in result.left_out.items():
             self._table.report.leave_out(word, count)
         return result
+
+    def qualities(self, column: Column | None) -> Qualities | None:
+        """A historian's verdict on each row, where there is a column of them."""
+        if column is None:
+            return None
+        codes, distinct = self.cells(column).distinct
+        verdicts = [quality.of_cell(cell, column.name, self._table.options) for cell in distinct]
+        reason = "is no quality that we know; see `quality_codes`, `good_quality` and `signals`"
+        self.reject_values(column, {c: reason for c, v in enumerate(verdicts) if v is None})
+        for cell, verdict, count in zip(distinct, verdicts, np.bincount(codes), strict=False):
+            if verdict:
+                self._table.report.leave_out(f"quality {names.text_of(cell)[:60]}", int(count))
+        return np.array([verdict or GOOD for verdict in verdicts], np.uint8)[codes]
 
     def signals(self) -> list[Column]:
         """The unclaimed columns that hold numbers. Those of text are set aside, with a warning.

@@ -47,6 +47,17 @@ def test_samples_come_back_exactly_sorted_and_once(api):
     assert counts(api.upload(f"{fleet}/batches", rows)) == (0, 4)
 
 
+def test_samples_of_bad_quality_are_left_empty(embedded_api):
+    fleet = embedded_api.fleet()
+    rows = "asset,batch,time,elapsed,power,q\nC1,W1,1,0,7,192\nC1,W1,1,1,-999,0\nC1,W1,1,2,8,192\n"
+
+    answer = embedded_api.upload(f"{fleet}/batches", rows, quality_column="q", good_quality="192")
+
+    assert answer["excluded"] == {"quality 0": 1}
+    batch = ok(embedded_api.get(f"{fleet}/assets/C1/batches/W1"))
+    assert batch["sensors"] == {"power": [7, None, 8]}
+
+
 def test_more_samples_complete_a_batch_and_other_values_conflict(api):
     fleet = api.fleet()
     path = f"{fleet}/batches"
