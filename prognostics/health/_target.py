@@ -1,16 +1,18 @@
-"""Which signal a method of this package follows, and up to which level."""
+"""What this package's methods share: above all, the signal that they follow and its threshold."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import asdict, dataclass
+from typing import Any, Protocol
 
 import numpy as np
 
 from prognostics.errors import CannotFit
 from prognostics.health import HEALTH
 from prognostics.health.levels import Series
+from prognostics.health.variation import ONE_CYCLE, Variation
 from prognostics.history import History, Life, Signal, limits_of
 from prognostics.method import Forecast
+from prognostics.storage import State
 
 FEWEST_READINGS = 10
 
@@ -63,15 +65,31 @@ class Target:
         return Forecast(None, (f"There is no reading of {self.signal} in this life yet.",))
 
 
-def target_of(
-    signals: Mapping[str, Signal],
-    lives: Sequence[Life],
-    signal: str | None,
-    threshold: float | None,
-) -> Target:
+@dataclass(frozen=True, eq=False)
+class FieldsAsState:
+    """A model whose fields are all of its state."""
+
+    def state(self) -> State:
+        return asdict(self)
+
+
+def cautions_of(variation: Variation) -> list[str]:
+    return [ONE_CYCLE] if variation.cycles == 1 else []
+
+
+class Choice(Protocol):
+    """The options that every method here has."""
+
+    @property
+    def signal(self) -> str | None: ...
+    @property
+    def threshold(self) -> float | None: ...
+
+
+def target_of(options: Choice, signals: Mapping[str, Signal], lives: Sequence[Life] = ()) -> Target:
     """By default `health` or else the only signal with a limit; and that signal's limit, or else
     the median of its smoothed level where `lives` failed."""
-    limits = limits_of(signals)
+    signal, threshold, limits = options.signal, options.threshold, limits_of(signals)
     present = {name for life in lives for name in life.signals} | set(signals)
     names = {HEALTH} & present or {limit.signal for limit in limits} or present or {HEALTH}
     if signal is None and len(names) != 1:

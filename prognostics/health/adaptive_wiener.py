@@ -19,7 +19,7 @@ from prognostics._checks import among, within
 from prognostics.arrays import Floats
 from prognostics.degradation.processes import WienerProcess
 from prognostics.errors import CannotFit
-from prognostics.health._target import Target, target_of
+from prognostics.health._target import FieldsAsState, Target, target_of
 from prognostics.health.filters import FOLLOW_THE_LEVEL, Filter
 from prognostics.health.levels import Series
 from prognostics.history import History, Life, Signal
@@ -70,7 +70,7 @@ def follow(parameters: Parameters, series: Series) -> tuple[float, float, float]
 
 
 @dataclass(frozen=True)
-class _Model:
+class _Model(FieldsAsState):
     target: Target
     parameters: Parameters
     filter: Filter | None
@@ -99,14 +99,11 @@ class _Model:
     def describe(self) -> dict[str, Any]:
         return {"parameters": asdict(self.parameters), "diagnostics": self.target.describe()}
 
-    def state(self) -> State:
-        return asdict(self)
-
 
 def fit(
     history: History, options: Options, *, seed: int = 0, progress: Progress = quietly
 ) -> _Model:
-    target = target_of(history.signals, history.lives, options.signal, options.threshold)
+    target = target_of(options, history.signals, history.lives)
     cycles = [_smoothed(series, options.filter) for _, series in target.training(history)]
     spans, rises = (np.concatenate([np.diff(c[i]) for c in cycles]) for i in (0, 1))
     drift = float(rises.sum() / spans.sum())
@@ -121,7 +118,7 @@ def fit(
 
 
 def given(parameters: Parameters, options: Options, signals: Mapping[str, Signal]) -> _Model:
-    target = target_of(signals, (), options.signal, options.threshold)
+    target = target_of(options, signals)
     return _Model(target, parameters, options.filter)
 
 

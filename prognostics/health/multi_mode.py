@@ -15,11 +15,11 @@ from prognostics._checks import among, within
 from prognostics.arrays import Floats
 from prognostics.errors import CannotFit
 from prognostics.health import HEALTH, RECIPE
-from prognostics.health._target import Target, target_of
+from prognostics.health._target import FieldsAsState, Target, cautions_of, target_of
 from prognostics.health.levels import Series, noise_of, window_of
 from prognostics.health.modes import ModeWear, fit_increments, fit_levels, survival
 from prognostics.health.schedule import MOST_STEPS, Run, check_plan, past_modes, planned_modes
-from prognostics.health.variation import ONE_CYCLE, Variation, fit_variation
+from prognostics.health.variation import Variation, fit_variation
 from prognostics.history import History, Life, Load, Signal
 from prognostics.life import RemainingLife
 from prognostics.method import Candidate, Forecast, Progress, quietly
@@ -80,7 +80,7 @@ class Parameters:
 
 
 @dataclass(frozen=True, eq=False)
-class _Model:
+class _Model(FieldsAsState):
     """`usual` is each covariate's mean in training; `window` readings give the present level."""
 
     target: Target
@@ -172,7 +172,7 @@ class _Model:
         return at.astype(np.float64) + 1, np.minimum.accumulate(alive)
 
     def _cautions(self, life: Life, now: int, ahead: Floats, alive: Floats) -> list[str]:
-        warnings = [ONE_CYCLE] if self.variation.cycles == 1 else []
+        warnings = cautions_of(self.variation)
         named = {name for load in life.loads for name in load.values} | set(life.signals)
         unknown = sorted(n for n in named - set(self.names) if n.startswith(RECIPE))
         if unknown and self.names:
@@ -200,17 +200,14 @@ class _Model:
         return {
             "parameters": asdict(self.wear) | {"gamma": gamma},
             "diagnostics": self.target.describe() | diagnostics,
-            "warnings": [ONE_CYCLE] if self.variation.cycles == 1 else [],
+            "warnings": cautions_of(self.variation),
         }
-
-    def state(self) -> State:
-        return asdict(self)
 
 
 def fit(
     history: History, options: Options, *, seed: int = 0, progress: Progress = quietly
 ) -> _Model:
-    target = target_of(history.signals, history.lives, options.signal, options.threshold)
+    target = target_of(options, history.signals, history.lives)
     _, pairs = target.worn(history)
     names = _names(history, options, target, [life for life, _ in pairs])
     model = _fitted(target, pairs, names, options)
@@ -220,7 +217,7 @@ def fit(
 
 
 def given(parameters: Parameters, options: Options, signals: Mapping[str, Signal]) -> _Model:
-    target = target_of(signals, (), options.signal, options.threshold)
+    target = target_of(options, signals)
     names, gamma = (
         list(parameters.gamma),
         np.array(list(parameters.gamma.values()), dtype=np.float64),

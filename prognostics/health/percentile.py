@@ -19,7 +19,13 @@ from prognostics._checks import among, within
 from prognostics.arrays import Floats
 from prognostics.errors import CannotFit, InvalidInput
 from prognostics.health import HEALTH
-from prognostics.health._target import FEWEST_READINGS, Target, target_of
+from prognostics.health._target import (
+    FEWEST_READINGS,
+    FieldsAsState,
+    Target,
+    cautions_of,
+    target_of,
+)
 from prognostics.health.filters import FOLLOW_THE_LEVEL, Filter
 from prognostics.health.levels import HEALTHY_SHARE, Series, noise_of, onset_level, window_of
 from prognostics.health.profiles import (
@@ -29,7 +35,7 @@ from prognostics.health.profiles import (
     level_grid,
     percentile_profiles,
 )
-from prognostics.health.variation import ONE_CYCLE, Variation, fit_variation
+from prognostics.health.variation import Variation, fit_variation
 from prognostics.history import History, Life, Signal
 from prognostics.life import RemainingLife
 from prognostics.method import Candidate, Forecast, Progress, quietly
@@ -138,7 +144,7 @@ class _Grid:
 
 
 @dataclass(frozen=True)
-class _Model:
+class _Model(FieldsAsState):
     grid: _Grid
     curve: WearCurve
     window: int | None = None
@@ -157,7 +163,7 @@ class _Model:
         level = self._level(series)
         phase = "wearing" if level >= self.grid.onset else "no_onset"
         details = {"phase": phase, "level": target.sign * level}
-        warnings = [ONE_CYCLE] if self.variation.cycles == 1 else []
+        warnings = cautions_of(self.variation)
         reliable = self.reliable_from is not None and level >= self.reliable_from
         if options.start == "reliable" and not reliable:
             return Forecast(None, ("Predictions are not reliable this early.",), details=details)
@@ -209,17 +215,14 @@ class _Model:
                 "window": self.window,
                 "cycle_variation": asdict(self.variation),
             },
-            "warnings": [ONE_CYCLE] if self.variation.cycles == 1 else [],
+            "warnings": cautions_of(self.variation),
         }
-
-    def state(self) -> State:
-        return asdict(self)
 
 
 def fit(
     history: History, options: Options, *, seed: int = 0, progress: Progress = quietly
 ) -> _Model:
-    target = target_of(history.signals, history.lives, options.signal, options.threshold)
+    target = target_of(options, history.signals, history.lives)
     origin, pairs = target.worn(history)
     cycles = [series for _, series in pairs]
     healthy = np.concatenate([s.values[: max(int(HEALTHY_SHARE * s.ages.size), 3)] for s in cycles])
@@ -236,7 +239,7 @@ def fit(
 
 
 def given(parameters: Parameters, options: Options, signals: Mapping[str, Signal]) -> _Model:
-    target = target_of(signals, (), options.signal, options.threshold)
+    target = target_of(options, signals)
     origin = target.initial or 0.0
     if origin >= target.threshold:
         raise InvalidInput(f"declare the `initial` level of {target.signal}", field="parameters")
