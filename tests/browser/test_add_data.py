@@ -60,6 +60,18 @@ def test_a_dropped_file_is_corrected_before_anything_is_stored(dashboard, demo):
     dashboard.check()
 
 
+def test_the_unit_of_life_on_offer_suits_the_time_column(dashboard):
+    dashboard.go("add")
+    for heading, time, unit in (
+        ("time (days)", "1", "days"),
+        ("Time (UTC)", "2026-03-01 08:00", "hours"),
+        ("cycle", "1", "cycles"),
+    ):
+        dashboard.page.evaluate(_DROP, ["units.csv", f"asset,{heading},gap\nA,{time},1.2\n"])
+        expect(dashboard.page.get_by_label(heading, exact=True)).to_be_visible()
+        assert dashboard.page.get_by_label("Lives are counted in").input_value() == unit
+
+
 def test_more_data_leave_a_fleet_s_settings_alone(dashboard, demo):
     path = demo.fleet(signals={"gap": {"fail_above": 5, "initial": 1}}, lead_time=7)
     before = ok(demo.get(path))

@@ -23,6 +23,20 @@ def test_files_need_no_key_and_come_under_a_strict_policy(demo_service):
     assert not [path for path in paths if path == "/" or path.startswith("/static")]
 
 
+def test_plotly_is_compressed_for_those_who_take_it(demo_service):
+    def get(encodings, **more):
+        url, headers = f"{demo_service.url}/static/plotly.min.js", {"Accept-Encoding": encodings}
+        return httpx2.get(url, headers=headers | more, trust_env=False, timeout=60)
+
+    plain, packed = get("gzip;q=0, identity"), get("br, gzip;q=0.5")
+
+    assert "content-encoding" not in plain.headers
+    assert packed.content == plain.content
+    assert packed.num_bytes_downloaded < len(plain.content) / 2
+    assert packed.headers["vary"] == plain.headers["vary"] == "Accept-Encoding"
+    assert get("gzip", **{"If-None-Match": packed.headers["etag"]}).status_code == 304
+
+
 def test_the_link_signs_in_and_the_key_leaves_the_address(dashboard):
     page = dashboard.page
     assert KEY not in page.url

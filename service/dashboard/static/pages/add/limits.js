@@ -8,6 +8,14 @@ function declared(fleet, name) {
   return fleet && Object.hasOwn(fleet.signals, name) ? fleet.signals[name] : {};
 }
 
+/** What the time column counts. Of dates it says nothing: their "unit" is a zone or a pattern. */
+function usualUnit({ time_kind: kind, columns }) {
+  if (kind !== "number") return "hours";
+  const { heading, unit } = columns.find((column) => column.role === "time");
+  const counted = heading.toLowerCase().match(/cycle|wafer/);
+  return unit ?? (counted ? `${counted[0]}s` : "hours");
+}
+
 /** What is typed is kept in `draft.typed`, as these fields are drawn anew at each dry run. */
 export function limitFields(draft, fleet, signals, result) {
   const kept = (make, label, name, initial, attributes) => {
@@ -16,10 +24,9 @@ export function limitFields(draft, fleet, signals, result) {
     };
     return field(label, make(name, draft.typed[name] ?? initial, { oninput, ...attributes }));
   };
-  const unitOf = (test) => result.read_as.columns.find(test)?.unit;
   const signal = (name) => {
     const own = declared(fleet, name);
-    const unit = own.unit ?? unitOf((column) => column.name === name);
+    const unit = own.unit ?? result.read_as.columns.find((column) => column.name === name)?.unit;
     return h(
       "fieldset.fields",
       h("legend", name),
@@ -28,7 +35,7 @@ export function limitFields(draft, fleet, signals, result) {
       kept(input, "Unit (optional)", `unit ${name}`, unit, { maxlength: 30 }),
     );
   };
-  const usual = draft.kind === "batches" ? null : (unitOf((c) => c.role === "time") ?? "hours");
+  const usual = draft.kind === "batches" ? null : usualUnit(result.read_as);
   const cost = (label, name) =>
     kept(numberInput, label, name, fleet?.costs?.[name], { min: 0, placeholder: "optional" });
   const rest = signals.slice(AT_FIRST);

@@ -85,7 +85,9 @@ export function batchesCard(view) {
         h("div", badge(...(VALIDATION[index.validation] ?? ["plain", words(index.validation)]))),
         shareTable(
           "Sensor",
-          recipe.sensors.slice(0, 10).map(({ sensor, share }) => [sensor, share]),
+          recipe.sensors
+            .slice(0, 10)
+            .map(({ sensor, share }) => [sensor ?? "Durations and means", share]),
         ),
         warnings(index.warnings),
       ),

@@ -1,4 +1,4 @@
-import { get, items, path, work } from "../../lib/api.js";
+import { get, path, work } from "../../lib/api.js";
 import { h } from "../../lib/dom.js";
 import { isSimulated } from "../../lib/fleet.js";
 import { amount, life, number, percent } from "../../lib/format.js";
@@ -6,11 +6,10 @@ import { href, remember } from "../../lib/router.js";
 import { may } from "../../lib/session.js";
 import { adviceList } from "../../ui/advice.js";
 import { assetLink } from "../../ui/assets.js";
-import { field, form, needs, numberInput, picker, submit } from "../../ui/forms.js";
+import { field, form, needs, numberInput, submit } from "../../ui/forms.js";
 import {
   card,
   columns,
-  empty,
   heading,
   link,
   notice,
@@ -20,6 +19,7 @@ import {
   warnings,
 } from "../../ui/parts.js";
 import { region } from "../../ui/region.js";
+import { subjectPage } from "../../ui/subject.js";
 import { comparisonCard, polesCard, stepsCard, tradeOffCard } from "./charts.js";
 
 const USUAL_HORIZON = 100;
@@ -128,14 +128,7 @@ function standingAdvice(view, name, answered) {
   return region(view, (signal) => get("recommendations", query, signal), draw, { live: true });
 }
 
-export async function render(view) {
-  const loops = await items("loops", {}, view.signal);
-  const name = view.names[0] || loops[0]?.name;
-  if (!name) {
-    const text =
-      "No control loop yet. Describe a plant and its actuators with PUT /v1/loops/{name}.";
-    return [heading("Loops"), empty(text, h("a", { href: "docs" }, "API reference"))];
-  }
+async function loopPage(view, name, tools) {
   const loop = await get(path`loops/${name}`, {}, view.signal);
   const [first] = loop.actuators;
   const fleet = first && (await get(path`fleets/${first.fleet}`, {}, view.signal));
@@ -166,12 +159,7 @@ export async function render(view) {
           ".",
         ],
       ],
-      tools: picker(
-        "Loop",
-        "loops",
-        loops.map((each) => each.name),
-        name,
-      ),
+      tools: tools(),
     }),
     fleet &&
       card(
@@ -190,4 +178,9 @@ export async function render(view) {
     result,
     standingAdvice(view, name, result.reload),
   ];
+}
+
+export function render(view) {
+  const howToAdd = "No control loop yet. Describe a plant and its actuators";
+  return subjectPage(view, "Loop", howToAdd, loopPage);
 }

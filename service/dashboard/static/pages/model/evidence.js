@@ -66,7 +66,8 @@ function calibrationChart({ calibration_curve: own, uncalibrated }) {
 }
 
 function truthChart(sample, unit) {
-  const holds = (each) => each.lower <= each.true && each.true <= (each.upper ?? Infinity);
+  const holds = ({ lower, upper, true: life }) =>
+    (lower ?? Infinity) <= life && life <= (upper ?? Infinity);
   const points = (cases, style) => ({
     mark: "points",
     x: cases.map((each) => each.true),

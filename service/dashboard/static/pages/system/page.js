@@ -1,14 +1,13 @@
-import { get, items, path, work } from "../../lib/api.js";
+import { get, path, work } from "../../lib/api.js";
 import { h } from "../../lib/dom.js";
 import { isSimulated } from "../../lib/fleet.js";
 import { count, percent } from "../../lib/format.js";
 import { href, remember } from "../../lib/router.js";
 import { adviceList } from "../../ui/advice.js";
-import { button, field, form, needs, numberInput, picker, submit } from "../../ui/forms.js";
+import { button, field, form, needs, numberInput, submit } from "../../ui/forms.js";
 import {
   badge,
   card,
-  empty,
   heading,
   notice,
   simulatedBadge,
@@ -17,6 +16,7 @@ import {
   warnings,
 } from "../../ui/parts.js";
 import { region } from "../../ui/region.js";
+import { subjectPage } from "../../ui/subject.js";
 import { diagramCard } from "./diagram.js";
 import { entitiesCard, planCard, riskScale } from "./tables.js";
 
@@ -96,14 +96,7 @@ function assessCard(view, system, reload) {
   );
 }
 
-export async function render(view) {
-  const systems = await items("systems", {}, view.signal);
-  const name = view.names[0] || systems[0]?.name;
-  if (!name) {
-    const text =
-      "No system yet. Describe its components and redundancies with PUT /v1/systems/{name}.";
-    return [heading("Systems"), empty(text, h("a", { href: "docs" }, "API reference"))];
-  }
+function systemPage(view, name, tools) {
   const tryRenewing = (component) => {
     remember(view, { renew: component });
     page.reload();
@@ -116,12 +109,7 @@ export async function render(view) {
       heading(name, {
         badges: [!supposed && verdict(system.plan), isSimulated(system) && simulatedBadge()],
         about: system.description,
-        tools: picker(
-          "System",
-          "systems",
-          systems.map((each) => each.name),
-          name,
-        ),
+        tools: tools(),
       }),
       system.plan?.error && notice("bad", system.plan.error),
       supposed &&
@@ -146,4 +134,9 @@ export async function render(view) {
   const options = { live: true, behind: ({ system }) => system.plan?.stale };
   const page = region(view, (signal) => load(view, name, whatIfs, signal), draw, options);
   return page;
+}
+
+export function render(view) {
+  const howToAdd = "No system yet. Describe its components and redundancies";
+  return subjectPage(view, "System", howToAdd, systemPage);
 }
