@@ -1,5 +1,7 @@
 """What the policy tasks share: a fleet as a study sees it, and a request as a study's arguments."""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import asdict, replace
 from datetime import timedelta
 
@@ -28,15 +30,31 @@ from service.policies.requests import Search
 from service.predictions.staleness import fleet_is_stale
 from service.problems import Problem
 from service.tables import Json, now
-from workers.attempt import Attempt
+from workers.attempt import Attempt, task
+
+_Run = Callable[[Attempt], None]
 
 _PATIENCE = timedelta(seconds=20)  # a fleet that is fed without pause is never fresh
 
 
-def put_off(attempt: Attempt) -> bool:
-    """Queue the job again if the fleet's model or predictions are on their way."""
+def study_task(kind: str) -> Callable[[_Run], _Run]:
+    """Declare a task on the job's fleet, which waits for a model or predictions on their way."""
+
+    def declare(run: _Run) -> _Run:
+        return task(kind)(lambda attempt: None if _put_off(attempt) else run(attempt))
+
+    return declare
+
+
+@contextmanager
+def reading_fleet(attempt: Attempt) -> Iterator[tuple[Session, Fleet]]:
     with attempt.db.read() as session:
-        fleet = fleets.get_by_id(session, attempt.payload["fleet_id"])
+        yield session, fleets.get_by_id(session, attempt.payload["fleet_id"])
+
+
+def _put_off(attempt: Attempt) -> bool:
+    """Queue the job again if it must wait, and say whether it must."""
+    with reading_fleet(attempt) as (session, fleet):
         pending = models.pending_jobs(session, fleet)
         coming = "fit" in pending or (pending and models.usable_id(session, fleet) is None)
         stale = now() - attempt.job.created_at < _PATIENCE and fleet_is_stale(session, fleet.name)

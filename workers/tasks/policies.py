@@ -37,22 +37,20 @@ from service.web import url
 from workers.attempt import Attempt, task
 from workers.tasks._policy_studies import (
     condition_study,
-    put_off,
+    reading_fleet,
     search,
     search_with_loop,
+    study_task,
     subject_of,
 )
 
 _LIVES_SHOWN = 1000
 
 
-@task("policy")
+@study_task("policy")
 def find_policy(attempt: Attempt) -> None:
-    if put_off(attempt):
-        return
     request = PolicyRequest.model_validate(attempt.payload["request"])
-    with attempt.db.read() as session:
-        fleet = fleets.get_by_id(session, attempt.payload["fleet_id"])
+    with reading_fleet(attempt) as (session, fleet):
         subject = subject_of(session, fleet)
     settings = FleetSettings.of(fleet)
     prices = settings.costs.model_dump(exclude_none=True) if settings.costs else {}
@@ -96,12 +94,9 @@ def find_known_policy(attempt: Attempt) -> None:
     attempt.result = PlanView(**PlanView.members(request.kind, plan, costs, request.time_unit))
 
 
-@task("replay")
+@study_task("replay")
 def replay_policy(attempt: Attempt) -> None:
-    if put_off(attempt):
-        return
-    with attempt.db.read() as session:
-        fleet = fleets.get_by_id(session, attempt.payload["fleet_id"])
+    with reading_fleet(attempt) as (session, fleet):
         policy = session.get_one(Policy, attempt.payload["policy_id"])
         adoption.check_valid(fleet, policy)
         members = (
@@ -122,13 +117,10 @@ def replay_policy(attempt: Attempt) -> None:
     attempt.result = ReplayView.model_validate(vars(found) | own)
 
 
-@task("spares")
+@study_task("spares")
 def forecast_spares_needed(attempt: Attempt) -> None:
-    if put_off(attempt):
-        return
     request = SparesRequest.model_validate(attempt.payload["request"])
-    with attempt.db.read() as session:
-        fleet = fleets.get_by_id(session, attempt.payload["fleet_id"])
+    with reading_fleet(attempt) as (session, fleet):
         policy = adoption.adopted(session, fleet)
         if request.policy_id is not None:
             policy = session.get_one(Policy, request.policy_id)
