@@ -1,12 +1,11 @@
 """Simulated fleets that show what the service does, posted through its public API.
 
 Each module here has `NAME`, the path of the first thing that it makes, and `seed(api)`. A module
-whose `NAME` exists is skipped, so a second start adds nothing. `AFTER` lists modules to seed first.
+whose `NAME` exists is skipped, so a second start adds nothing.
 """
 
 import sys
 from collections.abc import Iterator
-from graphlib import TopologicalSorter
 
 import httpx2
 import structlog
@@ -26,7 +25,6 @@ def seed(address: str, key: str) -> Iterator[str]:
     parts = {
         module.__name__.rpartition(".")[2]: module for module in modules_in(sys.modules[__name__])
     }
-    order = TopologicalSorter({name: getattr(part, "AFTER", ()) for name, part in parts.items()})
     with httpx2.Client(
         base_url=address,
         headers={"Authorization": f"Bearer {key}"},
@@ -35,7 +33,7 @@ def seed(address: str, key: str) -> Iterator[str]:
         event_hooks={"response": [check]},
     ) as api:
         # The greeting suggests a request about the lasers, so they are fitted first.
-        for name in dict.fromkeys(["lasers", *order.static_order()]):
+        for name in dict.fromkeys(["lasers", *parts]):
             try:
                 if api.get(parts[name].NAME).status_code == 404:
                     parts[name].seed(api)

@@ -3,6 +3,8 @@
 import httpx2
 import numpy as np
 
+from wearcast.demo._posting import Rows, cut_short, post_in_turn, rows_until
+
 NAME = "/v1/fleets/demo-capacitors"
 
 _ACTIVATION = 0.55 * 11_604.5  # eV over Boltzmann's constant
@@ -23,27 +25,16 @@ def seed(api: httpx2.Client) -> None:
         },
     )
     rng = np.random.default_rng(11)
-    readings, events = [], []
-    for number in range(1, 13):
-        asset, start = f"C{number:02}", 0
-        # Each cabinet has worn out one capacitor, and is on its second.
-        for running in (False, True):
-            days = 30 * np.arange(120)
-            celsius = 50 + 8 * (number % 3) + 10 * (days >= 180) * (number % 4 == 0)
-            speed = np.exp(_ACTIVATION * (1 / 331.15 - 1 / (celsius[:-1] + 273.15)))
-            losses = rng.gamma(8 * speed, 0.12 * rng.lognormal(0, 0.12))
-            levels = (100 - np.append(0, losses.cumsum()) + rng.normal(0, 0.2, days.size)).round(2)
-            count = int(np.argmax(levels <= 80)) + 1
-            count = int(count * rng.uniform(0.3, 0.97)) if running else count
-            rows = zip(days[:count].tolist(), levels.tolist(), celsius.tolist(), strict=False)
-            readings += [
-                {"asset": asset, "time": start + day, "capacitance": level, "celsius": heat}
-                for day, level, heat in rows
-            ]
-            if not running:
-                events.append({"asset": asset, "time": start + 30 * (count - 1), "kind": "failed"})
-                start += 30 * count
-                events.append({"asset": asset, "time": start, "kind": "installed"})
-    api.post(f"{NAME}/events", json=events)
-    api.post(f"{NAME}/readings", json=readings)
+    # Each cabinet has worn out one capacitor, and is on its second.
+    cabinets = {f"C{n:02}": [_life(rng, n), cut_short(_life(rng, n), rng)] for n in range(1, 13)}
+    post_in_turn(api, NAME, cabinets, 30)
     api.post(f"{NAME}/models", json={"method": "auto", "options": {"methods": ["wiener"]}})
+
+
+def _life(rng: np.random.Generator, cabinet: int) -> Rows:
+    days = 30 * np.arange(120)
+    celsius = 50 + 8 * (cabinet % 3) + 10 * (days >= 180) * (cabinet % 4 == 0)
+    speed = np.exp(_ACTIVATION * (1 / 331.15 - 1 / (celsius[:-1] + 273.15)))
+    losses = rng.gamma(8 * speed, 0.12 * rng.lognormal(0, 0.12))
+    levels = (100 - np.append(0, losses.cumsum()) + rng.normal(0, 0.2, days.size)).round(2)
+    return rows_until(levels <= 80, capacitance=levels, celsius=celsius)

@@ -3,9 +3,10 @@
 import httpx2
 import numpy as np
 
+from wearcast.demo._posting import WAIT
+
 NAME = "/v1/fleets/demo-cooling-pumps"
 SYSTEM = "/v1/systems/demo-cooling"
-_WAIT = {"Prefer": "wait=120"}
 
 
 def seed(api: httpx2.Client) -> None:
@@ -26,7 +27,7 @@ def seed(api: httpx2.Client) -> None:
             for i, level in enumerate(levels[levels <= last])
         ]
     api.post(f"{NAME}/readings", json=readings)
-    api.post(f"{NAME}/models", json={"method": "gamma"}, headers=_WAIT)
+    api.post(f"{NAME}/models", json={"method": "gamma"}, headers=WAIT)
 
     def pump(asset: str, supply: str) -> dict[str, object]:
         bearing = {
@@ -66,7 +67,7 @@ def seed(api: httpx2.Client) -> None:
             },
         },
     )
-    api.get(f"{NAME}/predictions", headers=_WAIT)
+    api.get(f"{NAME}/predictions", headers=WAIT)
     tasks = [
         {"id": "rinse", "duration": 24, "needs": ["pumping"]},
         {"id": "lot-101", "duration": 60, "needs": ["cooling"]},
@@ -74,4 +75,4 @@ def seed(api: httpx2.Client) -> None:
         {"id": "lot-103", "duration": 72, "needs": ["chilling"], "severity": {"pump-2": 1.5}},
         {"id": "lot-104", "duration": 72, "needs": ["cooling"]},
     ]
-    api.put(f"{SYSTEM}/plan", json={"time_unit": "hours", "tasks": tasks}, headers=_WAIT)
+    api.put(f"{SYSTEM}/plan", json={"time_unit": "hours", "tasks": tasks}, headers=WAIT)

@@ -3,8 +3,9 @@
 import httpx2
 import numpy as np
 
+from wearcast.demo._posting import WAIT
+
 NAME = "/v1/fleets/demo-gaskets"
-_WAIT = {"Prefer": "wait=120"}
 
 
 def seed(api: httpx2.Client) -> None:
@@ -33,5 +34,5 @@ def seed(api: httpx2.Client) -> None:
     model = {"method": "gamma", "options": {"unit_variation": False}}
     api.post(f"{NAME}/events", json=events)
     api.post(f"{NAME}/readings", json=readings)
-    api.post(f"{NAME}/models", json=model, headers=_WAIT)
-    api.post(f"{NAME}/policies", json={"kind": "imperfect_threshold", "adopt": True}, headers=_WAIT)
+    api.post(f"{NAME}/models", json=model, headers=WAIT)
+    api.post(f"{NAME}/policies", json={"kind": "imperfect_threshold", "adopt": True}, headers=WAIT)

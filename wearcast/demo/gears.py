@@ -4,7 +4,7 @@ import httpx2
 import numpy as np
 
 from prognostics.sensors.simulation import inspections
-from wearcast.demo.compressors import post_lives
+from wearcast.demo._posting import post_lives
 
 NAME = "/v1/fleets/demo-gears"
 

@@ -3,6 +3,8 @@
 import httpx2
 import numpy as np
 
+from wearcast.demo._posting import Rows, post_in_turn, rows_until
+
 NAME = "/v1/fleets/demo-lasers"
 
 
@@ -17,23 +19,16 @@ def seed(api: httpx2.Client) -> None:
         },
     )
     rng = np.random.default_rng(7)
-    readings, events = [], []
-    for number in range(1, 25):
-        asset, start = f"L{number:02}", 0
-        # Every third position is on its second laser; the first was run until it failed.
-        for last_life in [False, True] if number % 3 == 0 else [True]:
-            rate = 14 * rng.lognormal(0, 0.2)
-            levels = np.append(0, np.cumsum(rng.gamma(0.03 * 250, 1 / rate, 60)))
-            reached = int(np.argmax(levels >= 10)) + 1
-            share = rng.uniform(0.4, 0.98)
-            count = int(reached * share) if last_life else reached
-            readings += [
-                {"asset": asset, "time": start + 250 * i, "current": round(level, 3)}
-                for i, level in enumerate(levels[:count])
-            ]
-            if not last_life:
-                events.append({"asset": asset, "time": start + 250 * (count - 1), "kind": "failed"})
-                start += 250 * count
-                events.append({"asset": asset, "time": start, "kind": "installed"})
-    api.post(f"{NAME}/events", json=events)
-    api.post(f"{NAME}/readings", json=readings)
+    # Every third position is on its second laser; the first was run until it failed.
+    positions = {
+        f"L{n:02}": [_life(rng, running) for running in ([True] if n % 3 else [False, True])]
+        for n in range(1, 25)
+    }
+    post_in_turn(api, NAME, positions, 250)
+
+
+def _life(rng: np.random.Generator, running: bool) -> Rows:
+    rate = 14 * rng.lognormal(0, 0.2)
+    levels = np.append(0, np.cumsum(rng.gamma(0.03 * 250, 1 / rate, 60)))
+    rows, share = rows_until(levels >= 10, current=levels.round(3)), rng.uniform(0.4, 0.98)
+    return rows[: int(len(rows) * share)] if running else rows
