@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 
+from prognostics._checks import within
 from prognostics.control.loop import Actuator, Loop
 from prognostics.control.reliability import remaining_life
 from prognostics.control.report import ScheduledGain, ScheduleReport, Tuning
@@ -37,8 +38,7 @@ class Policy:
     headroom: float = 0.0
 
     def __post_init__(self) -> None:
-        if not 1e-3 <= self.factor <= 1e3:
-            raise InvalidInput("factor must lie between 0.001 and 1000", field="factor")
+        within("factor", self.factor, 1e-3, 1e3)
         if not 0 <= self.headroom < 1:
             raise InvalidInput("headroom must lie from 0 to below 1", field="headroom")
         if self.rho is not None and not (self.name == "fixed" and 1e-6 <= self.rho <= 1e6):
@@ -75,8 +75,7 @@ class Situation:
     def __post_init__(self) -> None:
         if not self.actuators:
             raise InvalidInput("the loop has no actuators; add one", field="actuators")
-        if not 1e-6 <= self.risk <= 0.5:
-            raise InvalidInput(f"risk must lie between 1e-6 and 0.5, got {self.risk}", field="risk")
+        within("risk", self.risk, 1e-6, 0.5)
 
     def safe_life(self, unit: Actuator) -> float:
         return unit.life(unit.shock_scale).quantile(self.risk)

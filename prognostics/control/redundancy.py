@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 
+from prognostics._checks import within
 from prognostics.arrays import Floats, Ints
 from prognostics.control._lattice import Lattice, span_for
 from prognostics.control.allocation import allocator, keeps_rank
@@ -53,8 +54,7 @@ class Sharing:
             ("paths", 100, 50_000),
             ("seed", 0, 2**63 - 1),
         ):
-            if not low <= getattr(self, name) <= high:
-                raise InvalidInput(f"{name} must lie between {low:g} and {high:g}", field=name)
+            within(name, getattr(self, name), low, high)
         if not all(1e-30 <= hazard <= 1e30 for hazard in self.base_hazards or ()):
             raise InvalidInput("base_hazards must be positive", field="base_hazards")
 
@@ -161,8 +161,7 @@ def load_transfer(
     """
     if len(units) != 2:
         raise InvalidInput(f"load transfer is between two actuators, not {len(units)}")
-    if not 1 <= overload <= 1000:
-        raise InvalidInput("overload must lie between 1 and 1000", field="overload")
+    within("overload", overload, 1, 1000)
     robust = [replace(unit, process=unit.process.robust) for unit in units]
     if shocks == "common" or any(unit.failed for unit in units):
         return _simulate(

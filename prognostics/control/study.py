@@ -11,6 +11,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from prognostics._checks import within
 from prognostics.arrays import Floats, Ints
 from prognostics.errors import InvalidInput
 from prognostics.method import Progress, quietly
@@ -61,8 +62,7 @@ class Settings:
             ("traces", 0, 20),
             ("trace_samples", 2, 10_000),
         ):
-            if not low <= getattr(self, name) <= high:
-                raise InvalidInput(f"{name} must lie between {low} and {high}", field=name)
+            within(name, getattr(self, name), low, high)
         if self.step is not None and not 1e-12 <= self.step <= 1e12:
             raise InvalidInput(f"step must be positive, got {self.step}", field="step")
         if not 1 <= len(self.setpoints) <= 1000:

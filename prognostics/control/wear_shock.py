@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from prognostics._checks import among, within
 from prognostics.arrays import Floats
 from prognostics.control import increments
 from prognostics.control.estimation import NAMES, estimate
@@ -68,11 +69,9 @@ class Options:
         check_phases(
             tuple(p.threshold for p in self.phases), tuple(p.efficiency for p in self.phases)
         )
-        if self.law not in ("exact", "independent_phases", "monte_carlo"):
-            raise InvalidInput("law must be exact, independent_phases or monte_carlo", field="law")
+        among("law", self.law, ("exact", "independent_phases", "monte_carlo"))
         for name, low, high in (("paths", 1000, 10**6), ("bootstrap", 0, 2000), ("seed", 0, 2**63)):
-            if not low <= getattr(self, name) <= high:
-                raise InvalidInput(f"{name} must lie between {low} and {high}", field=name)
+            within(name, getattr(self, name), low, high)
         if self.usage and self.law != "monte_carlo":
             raise InvalidInput('a Markov usage needs "law": "monte_carlo"', field="usage")
 

@@ -8,6 +8,7 @@ from typing import Literal, get_args
 
 import numpy as np
 
+from prognostics._checks import among
 from prognostics._words import chance_against, exact_chance
 from prognostics.arrays import Floats
 from prognostics.errors import InvalidInput
@@ -72,9 +73,7 @@ class Options:
 
     def __post_init__(self) -> None:
         for name, choices in (("mode", Mode), ("measure", Measure), ("rule", Rule)):
-            if getattr(self, name) not in get_args(choices):
-                message = f"{name} is one of {get_args(choices)}, got {getattr(self, name)!r}"
-                raise InvalidInput(message, field=name)
+            among(name, getattr(self, name), get_args(choices))
         ranges = {"node_limit": NODE_LIMITS, "samples": SAMPLE_LIMITS, "seed": (0, 2**63 - 1)}
         for name, (least, most) in ranges.items():
             if not least <= getattr(self, name) <= most:
