@@ -61,7 +61,7 @@ class WebhookView(View):
 
 class WebhookWithSecret(WebhookView):
     secret: str
-    """Signs each request. It is shown only here."""
+    """Signs each request. It is shown only here, but the database and its backups hold it."""
 
 
 class AttemptView(View):
