@@ -48,6 +48,8 @@ def follow(
     elif rule.renew_below is not None and law is not None:
         advice = _condition(rule, law, life, lead_time, time_unit, standing)
         exposed = (advice.time or 0.0) + lead_time
+    elif rule.renew_below is not None:
+        return Advice("none", None, "No advice: the policy needs a prediction, and there is none.")
     else:
         return Advice("none", None, "Nothing to do: the policy asks for no action.")
     if law is None or advice.time is None:

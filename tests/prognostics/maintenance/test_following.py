@@ -66,3 +66,9 @@ def test_thresholds_on_the_safe_life(renew, reconfigure, standing, action):
     )
 
     assert follow(rule, LAW, life(0, 1), standing=standing).action == action
+
+
+def test_no_prediction_does_not_pass_for_a_sound_unit():
+    rule = Rule("condition_based", inspection_interval=10, renew_below=20, risk=0.05)
+
+    assert "needs a prediction" in follow(rule, None, life(0, 1)).reason

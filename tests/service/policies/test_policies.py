@@ -1,8 +1,9 @@
 import pytest
 
 from tests.prognostics.maintenance.fleets import gamma_lives
-from tests.service.advised import advice, current, happen, known_fleet, name_of, read
-from tests.services import WAIT, ok, unique
+from tests.service.advised import advice, current, happen, known_fleet, read
+from tests.service.loops.drill import MODEL, put_loop, seats
+from tests.services import WAIT, ok
 
 WIENER = {"method": "wiener", "parameters": {"drift": 1, "volatility": 1}}
 REPAIRS = {
@@ -144,23 +145,9 @@ def test_requests_that_cannot_be_met_name_the_cause(embedded_api):
 
 
 def test_a_loop_is_retuned_on_condition(api):
-    model = {
-        "method": "wear_shock",
-        "parameters": {"shape": 2, "rate": 1, "shock_frequency": 0.05, "shock_mean": 20},
-        "options": {
-            "phases": [{"above": 100, "efficiency": 0.75}, {"above": 300, "efficiency": 0.5}]
-        },
-    }
-    fleet, loop = known_fleet(api, model, limit=500), f"/v1/loops/{unique('loop')}"
+    fleet = known_fleet(api, MODEL, limit=500)
     read(api, fleet, ("S1", 120, 350))
-    plant = {
-        "A": [[0, 0, 0], [0, -1, 0], [0, 0, -10]],
-        "B": [[1], [1], [1]],
-        "C": [[1, -10 / 9, 1 / 9]],
-    }
-    weights = {"Q": [[1, 0, 0], [0, 1, 0], [0, 0, 1]], "R": [[1]]}
-    actuators = [{"fleet": name_of(fleet), "asset": "S1"}]
-    ok(api.put(loop, json={"plant": plant, "weights": weights, "actuators": actuators}))
+    loop = put_loop(api, actuators=seats(fleet, "S1"))
     held = {"inspection_interval": 30, "renew_below": 20, "reconfigure_below": 70, "paths": 200}
     body = {"kind": "condition_based", "costs": {"reconfiguration": 0.1}, "adopt": True}
 
