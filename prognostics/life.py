@@ -21,14 +21,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
-from prognostics.arrays import Floats, interp_rows
+from prognostics._knots import EDGE, ROUNDING, find_knots
+from prognostics.arrays import Floats
 from prognostics.errors import InvalidInput
 
 NEGLIGIBLE = 1e-6
 """A chance of never failing below this leaves the mean finite: it is then the mean life of the
 units that do fail. Any model with an uncertain rate has some such chance, often near 1e-30."""
 
-_EDGE = 7.2  # |z| at which 1 - Phi(z) nears the rounding error of a double close to 1
 _FLOOR = 38.0  # |z| at which Phi underflows
 _SUBDIVISIONS = 16
 _HEADER = struct.Struct("<B?d")
@@ -73,18 +73,18 @@ class RemainingLife:
             return cls.never()
         z = ndtri(np.clip(np.maximum.accumulate(probability) / (1 - never_fails), 0, 1))
         t, z = t[t > 0], z[t > 0]
-        inside = np.flatnonzero(np.abs(z) < _EDGE)
+        inside = np.flatnonzero(np.abs(z) < EDGE)
         if inside.size >= 2 and z[inside[-1]] > z[inside[0]]:
             # A table that ends abruptly (a histogram, a bounded law) keeps the knot that says so.
-            first = inside[0] - (inside[0] > 0 and z[inside[0]] > 2 - _EDGE)
-            last = inside[-1] + (inside[-1] < z.size - 1 and z[inside[-1]] < _EDGE - 2)
+            first = inside[0] - (inside[0] > 0 and z[inside[0]] > 2 - EDGE)
+            last = inside[-1] + (inside[-1] < z.size - 1 and z[inside[-1]] < EDGE - 2)
         else:
-            first = max(np.searchsorted(z, -_EDGE, "right") - 1, 0)
-            last = min(np.searchsorted(z, _EDGE), z.size - 1)
-        t, z = t[first : last + 1], np.clip(z[first : last + 1], -_EDGE, _EDGE)
+            first = max(np.searchsorted(z, -EDGE, "right") - 1, 0)
+            last = min(np.searchsorted(z, EDGE), z.size - 1)
+        t, z = t[first : last + 1], np.clip(z[first : last + 1], -EDGE, EDGE)
         if t.size and z[-1] > z[0]:
             return cls(t, z, float(never_fails))
-        if not t.size or z[0] >= _EDGE:
+        if not t.size or z[0] >= EDGE:
             return cls(np.zeros(1), np.array([np.inf]), float(never_fails), stepped=True)
         raise InvalidInput("the table must show the probability of failure rising", field="cdf")
 
@@ -163,8 +163,15 @@ class RemainingLife:
 
     @property
     def mean(self) -> float:
-        """E[RUL]; `inf` where the chance of never failing is not `NEGLIGIBLE`."""
-        return np.inf if self.never_fails > NEGLIGIBLE else float(self._area[1][-1])
+        """E[RUL]; `inf` where the chance of never failing is not `NEGLIGIBLE`.
+
+        It is also `inf` where the tail is so long that the mean still grows at the table's far
+        end, as for wear without a drift.
+        """
+        if self.never_fails > NEGLIGIBLE:
+            return np.inf
+        mean, time, score = float(self._area[1][-1]), self.times[-1], self.scores[-1]
+        return np.inf if score > 5 and time * ndtr(-score) > 0.01 * mean else mean
 
     @overload
     def restricted_mean(self, cap: float) -> float: ...
@@ -283,8 +290,9 @@ def tabulate(
     Parameters
     ----------
     cdf : callable
-        Maps positive times (n, k) to P(RUL <= time), row i being law i. What a row has not
-        reached at 1e9 times its scale is its chance of never failing.
+        Maps positive times (n, k) to P(RUL <= time), row i being law i. What a row lacks of 1
+        at 1e9 times its scale, or beyond that once it has stopped rising, is its chance of never
+        failing.
     scales : array_like, shape (n,)
         A typical life for each law. A guess that is a thousand times off does no harm.
     knots : int
@@ -295,57 +303,12 @@ def tabulate(
         return []
     if not ((scale > 0) & np.isfinite(scale)).all():
         raise InvalidInput(f"scales must be positive and finite, got {scale}", field="scales")
-
-    def evaluate(log_times: Floats) -> Floats:
-        probability = cdf(np.exp(log_times))
-        if np.isnan(probability).any():
-            raise InvalidInput("the distribution function gave NaN", field="cdf")
-        return np.maximum.accumulate(np.clip(probability, 0, 1), axis=1)
-
-    x = np.log(scale)[:, None] + np.log(10) * np.array([-12, -8, -4, -2, -1, 0, 1, 2, 4, 6, 9])
-    probability = evaluate(x)
-    reach = np.maximum(probability[:, -1:], 1e-300)
-
-    def scores() -> Floats:
-        return np.clip(ndtri(np.minimum(probability / reach, 1)), -_EDGE, _EDGE)
-
-    def spread(weights: Floats, shares: Floats) -> Floats:
-        """The log times at which `shares` of the intervals' total weight have gone by."""
-        length = np.concatenate([np.zeros_like(reach), np.cumsum(weights, axis=1)], axis=1)
-        return interp_rows(length[:, -1:] * shares, length, x)
-
-    # Each row zooms until it is resolved and is then left alone, so that a law is the same
-    # whichever others share its call.
-    for _ in range(12):
-        z = scores()
-        # A gap that ends at the edge hides how steep it is, so it counts for more.
-        gaps = np.diff(z, axis=1) * np.where(np.maximum(-z[:, :-1], z[:, 1:]) >= _EDGE, 5, 1)
-        unresolved = gaps.max(axis=1, keepdims=True) > 3
-        if not unresolved.any():
-            break
-        new = spread(gaps * (gaps > 3), (np.arange(12) + 0.5) / 12)
-        found = np.where(unresolved, evaluate(new), probability[:, -1:])
-        x = np.concatenate([x, np.where(unresolved, new, x[:, -1:])], axis=1)
-        order = np.argsort(x, axis=1, kind="stable")
-        x = np.take_along_axis(x, order, axis=1)
-        merged = np.take_along_axis(np.concatenate([probability, found], axis=1), order, axis=1)
-        probability = np.maximum.accumulate(merged, axis=1)
-
-    z = scores()
-    live = (z[:, 1:] > -_EDGE) & (z[:, :-1] < _EDGE)
-    central = (z[:, 1:] > -3.5) & (z[:, :-1] < 3.5)
-    # Knots are densest near the median. Length in log t counts too, so that a plateau between
-    # two modes gets some.
-    weights = np.diff(np.arcsinh(z / 2.5), axis=1) + np.diff(x) * (
-        0.1 * central + 0.01 * live + 1e-12
-    )
-    x = spread(weights, np.linspace(1e-6, 1 - 1e-6, knots))
-    probability, times = evaluate(x), np.exp(x)
+    times, probability, reach = find_knots(cdf, scale, knots)
     distinct = np.diff(times, axis=1, append=np.inf) > 0
-    never = np.where(reach[:, 0] > 1 - 1e-14, 0.0, 1 - reach[:, 0])
+    never = np.where(reach > 1 - ROUNDING, 0.0, 1 - reach)
     return [
         RemainingLife.from_table(t[keep], p[keep] * ((1 - n) / r), never_fails=n)
-        for t, p, keep, n, r in zip(times, probability, distinct, never, reach[:, 0], strict=True)
+        for t, p, keep, n, r in zip(times, probability, distinct, never, reach, strict=True)
     ]
 
 
@@ -384,7 +347,7 @@ def _combine(laws: Sequence[RemainingLife], cdf: Callable[[Floats], Floats]) -> 
     if all(law.stepped for law in laws):
         times = np.unique(np.concatenate([law.times for law in laws]))
         probability = cdf(times)
-        never_fails = 1 - probability[-1] if probability[-1] < 1 - 1e-14 else 0.0
+        never_fails = 1 - probability[-1] if probability[-1] < 1 - ROUNDING else 0.0
         mass = np.maximum(np.diff(probability, prepend=0.0), 0)
         return RemainingLife.from_pmf(times, mass, never_fails=never_fails)
     return RemainingLife.from_cdf(cdf, min(law._scale for law in laws if not law.stepped))

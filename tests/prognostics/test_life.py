@@ -61,6 +61,24 @@ def test_mass_that_never_fails_gives_infinite_answers_not_large_ones():
     assert law.restricted_mean(2.0) == pytest.approx(0.8 + 0.6 * (1 - np.exp(-2)), rel=1e-5)
 
 
+@pytest.mark.parametrize("never", [0, 0.3])
+def test_a_long_tail_is_not_taken_for_never_failing(never):
+    exact = stats.weibull_min(0.1, scale=100)
+
+    law = RemainingLife.from_cdf(lambda t: (1 - never) * exact.cdf(t), 100)
+
+    assert law.never_fails == pytest.approx(never, rel=1e-6, abs=0)
+    assert_allclose(law.quantile(LEVELS * (1 - never)), exact.ppf(LEVELS), rtol=2e-2)
+    assert_allclose(law.mean, np.inf if never else exact.mean(), rtol=1e-2)
+
+
+def test_a_life_that_is_sure_to_end_may_have_no_mean():
+    law = law_of(stats.levy(scale=100))  # the first passage of a Wiener process without drift
+
+    assert (law.never_fails, law.mean) == (0, np.inf)
+    assert_allclose(law.quantile(LEVELS), stats.levy.ppf(LEVELS, scale=100), rtol=1e-4)
+
+
 def test_a_stepped_law_jumps_at_whole_steps():
     steps, exact = np.arange(1, 700), stats.geom(0.05)
     law = RemainingLife.from_pmf(steps, exact.pmf(steps))
@@ -118,8 +136,8 @@ def test_samples_give_their_own_quantiles():
 
 
 def test_a_law_does_not_depend_on_its_neighbours_in_a_call():
-    spreads = np.array([[1e-5], [0.5]])
-    together = tabulate(lambda t: stats.lognorm.cdf(t, spreads), [1.0, 1.0])
+    spreads = np.array([[1e-5], [0.5], [20]])
+    together = tabulate(lambda t: stats.lognorm.cdf(t, spreads), [1.0, 1.0, 1.0])
     alone = RemainingLife.from_cdf(stats.lognorm(0.5).cdf, 1.0)
 
     assert together[1].to_bytes() == alone.to_bytes()
