@@ -18,6 +18,8 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaincinv, logsumexp
 
+from prognostics._cautions import outlived
+from prognostics._checks import within
 from prognostics.arrays import Bools, Floats
 from prognostics.errors import CannotFit, InvalidInput
 from prognostics.history import History, Life, Signal
@@ -47,11 +49,7 @@ class Parameters:
     scale: float
 
     def __post_init__(self) -> None:
-        if not _SHAPES[0] <= self.shape <= _SHAPES[1]:
-            raise InvalidInput(
-                f"shape must lie between {_SHAPES[0]} and {_SHAPES[1]:g}, got {self.shape}",
-                field="shape",
-            )
+        within("shape", self.shape, *_SHAPES)
         if not 1e-100 < self.scale < 1e100:
             raise InvalidInput(
                 f"scale must be a positive time, under 1e100, got {self.scale}", field="scale"
@@ -160,10 +158,7 @@ class WeibullModel:
     def _warnings(self, life: Life) -> tuple[str, ...]:
         if self.oldest is None or life.age <= self.oldest:
             return ()
-        return (
-            f"This is an extrapolation: the unit's age, {life.age:.6g}, is beyond the longest "
-            f"life that the model has seen, {self.oldest:.6g}.",
-        )
+        return (outlived(life.age, self.oldest),)
 
 
 def fit(

@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from prognostics._cautions import outlived
 from prognostics.arrays import Ints
 from prognostics.errors import CannotFit
 from prognostics.history import History, Life
@@ -47,7 +48,10 @@ def without_readings(*warnings: str) -> Forecast:
 
 @dataclass(frozen=True)
 class Experience:
-    """How much of life and failure a model has seen."""
+    """How much of life and failure a model has seen. It is part of the method's own model.
+
+    `training.experience` adds what can be said of any method: the range of the readings.
+    """
 
     failed: int
     running: int
@@ -63,10 +67,7 @@ class Experience:
         if self.failed < 10:
             found.append(f"The model rests on only {self.failed} failed lives.")
         if life.age > self.oldest:
-            found.append(
-                f"This unit is older than every training unit ({self.oldest:g}), "
-                "so the prediction is an extrapolation."
-            )
+            found.append(outlived(life.age, self.oldest))
         if life.repairs:
             found.append("This life was repaired, and the model takes wear to be uninterrupted.")
         return tuple(found)

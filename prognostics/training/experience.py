@@ -8,6 +8,7 @@ from typing import Self
 
 import numpy as np
 
+from prognostics._cautions import outlived
 from prognostics.arrays import Ints
 from prognostics.history import History, Life
 
@@ -51,10 +52,7 @@ class Experience:
         """How `life` is unlike any that was seen, short of what its method has already `said`."""
         warnings = []
         if "extrapolation" not in said and life.age > self.oldest * (1 + _MARGIN):
-            warnings.append(
-                f"This is an extrapolation: the unit's age, {life.age:.6g}, is well beyond the "
-                f"longest life that the model has seen, {self.oldest:.6g}."
-            )
+            warnings.append(outlived(life.age, self.oldest))
         outside, jumps = [], []
         for name, (low, high, step) in self.ranges.items():
             if name in said and re.search(rf"(?<!\w){re.escape(name)}(?!\w)", said):

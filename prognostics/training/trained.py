@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from prognostics._cautions import why_no_mean
 from prognostics.arrays import Floats
 from prognostics.errors import InvalidInput
 from prognostics.evaluation.calibration import Calibration
@@ -158,7 +159,7 @@ class Trained:
             "uncertainty": self._split(forecast.law, forecast.bounds),
             "calibration": self._measured,
         }
-        unique = tuple(dict.fromkeys([*warnings, *self._warnings]))
+        unique = tuple(dict.fromkeys([*warnings, *self._warnings, *why_no_mean(forecast.law)]))
         return replace(forecast, warnings=unique, details=details)
 
     def _split(

@@ -6,11 +6,12 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import integrate, stats
 
+from prognostics.degradation import wiener
 from prognostics.errors import CannotFit, InvalidInput
 from prognostics.evaluation.quantiles import SCORES
-from prognostics.history import History, Life
+from prognostics.history import History, Life, Signal
 from prognostics.life import RemainingLife
 from prognostics.lifetimes import weibull
 from prognostics.method import Candidate, Forecast
@@ -250,6 +251,22 @@ def test_readings_unlike_any_seen_are_flagged(register):
 
     assert not fine.warnings
     assert "outside what the model has seen: b is" in flagged.warnings[0]
+
+
+def test_a_young_unit_whose_drift_may_be_negative_is_told_why_it_has_no_mean():
+    known = wiener.Parameters(drift=1, volatility=1, drift_spread=0.3)
+    trained = train(History([], {"x": Signal(fail_above=100)}), "wiener", parameters=known)
+    life = Life.of("a", np.arange(50), {"x": np.arange(50)})
+    # A path that drifts away at m < 0 still reaches a limit d ahead with probability exp(2 m d).
+    never = integrate.quad(lambda m: -np.expm1(200 * m) * stats.norm.pdf(m, 1, 0.3), -1, 0)[0]
+
+    young, known_to_wear = trained.predict([life.until(0), life])
+
+    assert_allclose(young.law.never_fails, never, rtol=1e-4)
+    assert young.law.mean == np.inf
+    assert "no mean life" in young.warnings[0]
+    assert "0.04% chance of never failing" in young.warnings[0]
+    assert (known_to_wear.law.mean < 60, known_to_wear.warnings) == (True, ())
 
 
 def test_the_share_of_doubt_owed_to_lack_of_data_falls_with_more_lives():
