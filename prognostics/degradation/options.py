@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Literal, get_args
 
+from prognostics._checks import among, within
 from prognostics.errors import InvalidInput
 from prognostics.history import Acceleration
 
@@ -47,17 +48,17 @@ class ProcessOptions:
     stride: int = 1
 
     def __post_init__(self) -> None:
-        _check_choice("estimator", self.estimator, Estimator)
-        _check_choice("time_scale", self.time_scale, TimeScale)
-        _check_choice("transform", self.transform, Transform)
-        _check_choice("stress_timing", self.stress_timing, StressTiming)
+        among("estimator", self.estimator, get_args(Estimator))
+        among("time_scale", self.time_scale, get_args(TimeScale))
+        among("transform", self.transform, get_args(Transform))
+        among("stress_timing", self.stress_timing, get_args(StressTiming))
         for name, law in (self.stress or {}).items():
-            _check_choice(f"stress.{name}", law, Acceleration)
+            among(f"stress.{name}", law, get_args(Acceleration))
         if len(self.stress or {}) > _MAX_STRESSES:
             raise InvalidInput(f"stress takes at most {_MAX_STRESSES} covariates", field="stress")
-        check_range("stride", self.stride, 1, 1_000_000)
+        within("stride", self.stride, 1, 1_000_000)
+        within("exponent", self.exponent, *EXPONENTS)
         if self.exponent is not None:
-            check_range("exponent", self.exponent, *EXPONENTS)
             object.__setattr__(self, "time_scale", "power")
         self._needs_likelihood("transform", self.transform != "none")
         self._needs_likelihood("stress", bool(self.stress))
@@ -86,18 +87,17 @@ class WienerOptions(ProcessOptions):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _check_choice("volatility_scale", self.volatility_scale, TimeScale)
-        _check_choice("passage", self.passage, Passage)
+        among("volatility_scale", self.volatility_scale, get_args(TimeScale))
+        among("passage", self.passage, get_args(Passage))
         self._needs_likelihood("gauge_noise", self.gauge_noise)
         self._needs_likelihood("wandering_rate", self.wandering_rate)
 
 
 def check_range(name: str, value: float, low: float = -1e100, high: float = 1e100) -> None:
-    """Refuse a `value` outside [low, high], and NaN."""
+    """Refuse a `value` that is not finite, or lies outside [low, high]."""
     if not math.isfinite(value):
         raise InvalidInput(f"{name} must be a finite number, got {value}", field=name)
-    if not low <= value <= high:
-        raise InvalidInput(f"{name} must lie in [{low:g}, {high:g}], got {value:g}", field=name)
+    within(name, value, low, high)
 
 
 def check_positive(name: str, value: float) -> None:
@@ -105,9 +105,3 @@ def check_positive(name: str, value: float) -> None:
     if value <= 0:
         raise InvalidInput(f"{name} must be positive, got {value:g}", field=name)
     check_range(name, value, 1e-100)
-
-
-def _check_choice(name: str, value: str, choices: object) -> None:
-    if value not in get_args(choices):
-        allowed = ", ".join(get_args(choices))
-        raise InvalidInput(f"{name} must be one of {allowed}; got {value!r}", field=name)

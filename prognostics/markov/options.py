@@ -6,7 +6,7 @@ from typing import Any, Literal, get_args, get_origin
 
 import numpy as np
 
-from prognostics._checks import within
+from prognostics._checks import among, within
 from prognostics.arrays import Floats
 from prognostics.errors import InvalidInput
 from prognostics.markov.chain import Hmm, leads_to_failure
@@ -177,8 +177,5 @@ def _rows(name: str, rows: Any, count: int, width: int) -> Floats:
 
 def _check_choices(options: Any) -> None:
     for field in fields(options):
-        choices, value = get_args(field.type), getattr(options, field.name)
-        if get_origin(field.type) is Literal and value not in choices:
-            raise InvalidInput(
-                f"{field.name} must be one of {', '.join(choices)}, got {value!r}", field=field.name
-            )
+        if get_origin(field.type) is Literal:
+            among(field.name, getattr(options, field.name), get_args(field.type))
