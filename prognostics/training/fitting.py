@@ -72,7 +72,9 @@ def train(
         raise InvalidInput(f"{method} takes no parameters; it is only fitted", field="parameters")
     options = module.Options() if options is None else options
     training = _Training(history, calibrate and parameters is None, seed, progress)
-    return training.named(Entrant(method, method, options, parameters=parameters))
+    entrant = Entrant(method, method, options, parameters=parameters)
+    watch = Watch(progress, 0.0, 0.2, f"fitting {method}")
+    return training.tested(entrant, entrant.build(history, seed, watch))
 
 
 @dataclass(frozen=True)
@@ -82,9 +84,8 @@ class _Training:
     seed: int
     progress: Progress
 
-    def named(self, entrant: Entrant) -> Trained:
-        watch = Watch(self.progress, 0.0, 0.2, f"fitting {entrant.label}")
-        model = entrant.build(self.history, self.seed, watch)
+    def tested(self, entrant: Entrant, model: Model) -> Trained:
+        """`model`, which `entrant` made of the whole history, with its backtest if any."""
         lower = entrant.parameters is None and entrant.method in _FOLLOW_A_LIMIT
         cases = plan(self.history, lower_limits=lower, seed=self.seed)
         if cases is None:
@@ -161,7 +162,7 @@ class _Training:
             _row(entrant, "skipped" if place else "chosen", reason) | _criteria(models[entrant])
             for place, entrant in enumerate(order)
         ]
-        chosen = self.named(order[0])
+        chosen = self.tested(order[0], models[order[0]])
         return replace(chosen, summary={**chosen.summary, "ranking": rows + others})
 
     def _entrants(self, options: AutoOptions) -> tuple[list[Entrant], list[dict[str, Any]]]:

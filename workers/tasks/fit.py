@@ -27,7 +27,7 @@ def fit(attempt: Attempt) -> None:
         history = load_history(session, source, predicting=fleet)
     basis = models.basis_of(fleet, source)
     trained = _train(attempt, history, payload["request"])
-    model = _row(fleet, trained, history, payload["request"], automatic=False)
+    model = _row(fleet, trained, fingerprint(history), payload["request"], automatic=False)
     with attempt.finish() as session:
         fleet = fleets.lock_by_id(session, fleet.id)
         activates = payload.get("number", -1) > fleet.request_in_force
@@ -67,12 +67,13 @@ def _refit(attempt: Attempt) -> None:
             Model.fleet_id == fleet.id, Model.id >= (active_id or 0)
         )
         tried = {row[0] for row in session.execute(since) if row[1] == fleet.model_request}
-    if active is not None and (not fleet.refits or fingerprint(history) in tried):
+    digest = fingerprint(history)
+    if active is not None and (not fleet.refits or digest in tried):
         attempt.result = {"fitted": False, "reason": "Nothing is new since the last fit."}
         return
     number = fleet.request_in_force
     trained = _train(attempt, history, fleet.model_request)
-    model = _row(fleet, trained, history, fleet.model_request, automatic=True)
+    model = _row(fleet, trained, digest, fleet.model_request, automatic=True)
     better, model.reason = (
         (True, "The fleet had no model for its current limits.")
         if active is None
@@ -103,13 +104,13 @@ def _train(attempt: Attempt, history: History, stored_request: Json) -> Trained:
     )
 
 
-def _row(fleet: Fleet, trained: Trained, history: History, request: Json, automatic: bool) -> Model:
+def _row(fleet: Fleet, trained: Trained, digest: str, request: Json, automatic: bool) -> Model:
     return Model(
         fleet_id=fleet.id,
         method=trained.method,
         request=request,
         automatic=automatic,
-        fingerprint=fingerprint(history),
+        fingerprint=digest,
         meaning=models.meaning_of(fleet),
         report=trained.report(),
         trained=trained.to_bytes(),
