@@ -165,13 +165,13 @@ class RemainingLife:
     def mean(self) -> float:
         """E[RUL]; `inf` where the chance of never failing is not `NEGLIGIBLE`.
 
-        It is also `inf` where the tail is so long that the mean still grows at the table's far
-        end, as for wear without a drift.
+        It is also `inf` where it would exceed 199 lives in 200. It is then made by a tail too
+        long to trust, or by one that has no mean at all, as for wear without a drift.
         """
         if self.never_fails > NEGLIGIBLE:
             return np.inf
-        mean, time, score = float(self._area[1][-1]), self.times[-1], self.scores[-1]
-        return np.inf if score > 5 and time * ndtr(-score) > 0.01 * mean else mean
+        mean = float(self._area[1][-1])
+        return mean if self.stepped or mean <= self.quantile(0.995) else np.inf
 
     @overload
     def restricted_mean(self, cap: float) -> float: ...

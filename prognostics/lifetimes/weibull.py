@@ -32,6 +32,7 @@ _PRIOR = (np.log(2.0), 1.0)  # mean and spread of log shape; it matters below fi
 _NODES = 31
 _DRAWS = 233, 144  # a Fibonacci lattice over the posterior's two dimensions
 _CHUNK = 64
+_LONGEST = 1e9  # typical lives; longer ones are owed to the prior alone, and `_tamed` drops them
 
 
 @dataclass(frozen=True)
@@ -150,9 +151,9 @@ class WeibullModel:
                 return -np.expm1(-hazard)
 
             return tabulate(cdf, typical, knots=knots)
-        laws = tabulate(
-            lambda times: posterior.cdf(ages, times), np.maximum(typical, 1e-3), knots=knots
-        )
+        scales = np.maximum(typical, 1e-3)
+        longest = _LONGEST * scales[:, None]
+        laws = tabulate(lambda t: posterior.cdf(ages, np.minimum(t, longest)), scales, knots=knots)
         return [_tamed(law) for law in laws]
 
     def _warnings(self, life: Life) -> tuple[str, ...]:

@@ -79,6 +79,12 @@ def test_a_life_that_is_sure_to_end_may_have_no_mean():
     assert_allclose(law.quantile(LEVELS), stats.levy.ppf(LEVELS, scale=100), rtol=1e-4)
 
 
+def test_a_few_endless_lives_do_not_pass_for_a_mean():
+    law = mixture([law_of(stats.expon(scale=20)), law_of(stats.expon(scale=1e9))], [1, 1e-5])
+
+    assert (law.never_fails, law.mean) == (0, np.inf)
+
+
 def test_a_stepped_law_jumps_at_whole_steps():
     steps, exact = np.arange(1, 700), stats.geom(0.05)
     law = RemainingLife.from_pmf(steps, exact.pmf(steps))
