@@ -48,33 +48,17 @@ class Likelihood:
     def __call__(self, points: Floats) -> Floats:
         try:
             with np.errstate(all="ignore"):
-                heights = self.evaluate(points)[1][:, 0]
+                _, heights = self.family.estimate(self._summaries(points), self._named(points))
         except FloatingPointError:
             return np.full(len(points), -np.inf)
-        return np.where(np.isfinite(heights), heights, -np.inf)
+        return np.where(np.isfinite(heights), heights, -np.inf)[:, 0]
 
-    def evaluate(self, points: Floats, deviates: Floats | None = None) -> tuple[Draws, Floats]:
-        """The parameters at `points` (rows, p), and their log-likelihoods (rows, 1)."""
-        costly = sum(axis.costly for axis in self.coordinates)
-        if costly:
-            seen: dict[bytes, int] = {}
-            same = np.array(
-                [seen.setdefault(row.tobytes(), len(seen)) for row in points[:, :costly]]
-            )
-            distinct = np.empty((len(seen), points.shape[1]))
-            distinct[same] = points
-            block = max(_BLOCK // self._row_size, 1)
-            parts = [self._summary(distinct[i : i + block]) for i in range(0, len(seen), block)]
-            summary = {
-                name: np.concatenate([part[name] for part in parts])[same] for name in parts[0]
-            }
-        else:
-            summary = self._only_summary
+    def parameters(self, points: Floats, deviates: Floats | None = None) -> Draws:
+        """The parameters at `points` (rows, p)."""
         point = self._named(points)
-        draws, heights = self.family.estimate(summary, point, deviates)
-        draws |= self._scales(point)
+        draws, _ = self.family.estimate(self._summaries(points), point, deviates)
         rows = np.zeros((len(points), 1))
-        return {name: value + rows for name, value in draws.items()}, heights
+        return {name: value + rows for name, value in (draws | self._scales(point)).items()}
 
     def peak(self, start: dict[str, float] | None = None, tolerance: float = 1e-4) -> Peak:
         """The maximum, sought from `start` for the coordinates that it names."""
@@ -93,10 +77,8 @@ class Likelihood:
         rows = max(32 if lives < 10 else 16 if lives < 40 else 8, 2 * self.size)
         deviates = normal_design(rows, self.size)
         points = np.clip(scatter(self, peak, deviates[:, :size]), *self._box)
-        best, others = (
-            self.evaluate(peak.point[None])[0],
-            self.evaluate(points, deviates[:, size:])[0],
-        )
+        best = self.parameters(peak.point[None])
+        others = self.parameters(points, deviates[:, size:])
         return {name: np.vstack([best[name], others[name]]) for name in best}
 
     @cached_property
@@ -171,6 +153,19 @@ class Likelihood:
     @cached_property
     def _only_summary(self) -> Summary:
         return self.family.summarise(self._only_steps, {}, self.options)
+
+    def _summaries(self, points: Floats) -> Summary:
+        """The summary at each of `points`, made once for those that share their costly part."""
+        costly = sum(axis.costly for axis in self.coordinates)
+        if not costly:
+            return self._only_summary
+        seen: dict[bytes, int] = {}
+        same = np.array([seen.setdefault(row.tobytes(), len(seen)) for row in points[:, :costly]])
+        distinct = np.empty((len(seen), points.shape[1]))
+        distinct[same] = points
+        block = max(_BLOCK // self._row_size, 1)
+        parts = [self._summary(distinct[i : i + block]) for i in range(0, len(seen), block)]
+        return {name: np.concatenate([part[name] for part in parts])[same] for name in parts[0]}
 
     def _summary(self, points: Floats) -> Summary:
         point = self._named(points)

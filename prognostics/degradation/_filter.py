@@ -85,9 +85,11 @@ def innovations(
     """
     follows = steps.tracks.follows
     if noise is None and wander is None:
-        spread = np.sqrt(brownian + ~follows)
-        log_spread = np.log(spread).sum(axis=1, keepdims=True)
-        return Innovations(steps.rise / spread, steps.aged / spread, log_spread)
+        # In place: on a large fleet, fresh memory costs more than the arithmetic done in it.
+        spread = brownian + ~follows
+        np.sqrt(spread, out=spread)
+        rise, aged = steps.rise / spread, steps.aged / spread
+        return Innovations(rise, aged, np.log(spread, out=spread).sum(axis=1, keepdims=True))
 
     errors = np.zeros((1, 1)) if noise is None else noise
     if steps.log_slope is not None:

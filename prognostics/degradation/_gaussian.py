@@ -60,7 +60,10 @@ class Wiener:
             typical = np.sqrt(row_sums(clock) / tracks.moving) / span
             relative["wander"] = np.abs(np.sinh(point["wander"])) * typical
             relative["wander_memory"] = np.exp(point["memory"]) * span
-        white = _filtered(steps, relative, options)
+        if "noise" in point or "wander" in point:
+            white = _filtered(steps, relative, options)
+        else:
+            white = innovations(steps, clock)
         constant = steps.log_jacobian - white.log_spread
         return _regression.cross_products(tracks, white.aged, white.rise, constant) | relative
 
@@ -213,7 +216,8 @@ def _present(steps: Steps, draws: Draws, options: ProcessOptions) -> Draws:
                 "excursion_slope": white.slope[..., 1],
                 "covariance": -white.covariance[..., 0, 1],
             }
-    return {name: np.broadcast_to(value, drift.shape)[..., None] for name, value in now.items()}
+    zeros = np.zeros(drift.shape)
+    return {name: (value + zeros)[..., None] for name, value in now.items()}
 
 
 def _moments(now: Draws, ahead: Floats, power: bool) -> tuple[Floats, Floats, Floats, Floats]:

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 from scipy.special import ndtri
 
-from prognostics.arrays import Floats
+from prognostics.arrays import Floats, Ints
 
 Objective = Callable[[Floats], Floats]
 """Maps points (rows, p) to log-likelihoods (rows,)."""
@@ -36,10 +36,9 @@ def maximise(
     size = start.size
     if not size:
         return Peak(start, float(objective(start[None])[0]), np.empty((0, 0)), True)
-    eye, (i, j) = np.eye(size), np.triu_indices(size, 1)
-    stencil = _STEP * np.vstack([np.zeros(size), eye, -eye, eye[i] + eye[j]])
+    stencil, i, j = _stencil(size)
     point, values = start, objective(start + stencil)
-    curvature = eye
+    curvature = np.eye(size)
     for _ in range(_ITERATIONS):
         height = float(values[0])
         if not np.isfinite(values).all():
@@ -50,7 +49,7 @@ def maximise(
         curvature[i, j] = curvature[j, i] = up[i] + up[j] + height - values[2 * size + 1 :]
         curvature /= _STEP**2
         free = ~((point <= low) & (gradient < 0) | (point >= high) & (gradient > 0))
-        bends, axes = np.linalg.eigh(curvature[np.ix_(free, free)])
+        bends, axes = np.linalg.eigh(curvature[free][:, free])
         along = axes.T @ gradient[free] / np.maximum(np.abs(bends), 1e-2)
         move = np.zeros(size)
         move[free] = axes @ np.clip(along, -_LONGEST_MOVE, _LONGEST_MOVE)
@@ -67,6 +66,13 @@ def maximise(
             values = objective(trial + stencil)
         point = trial
     return Peak(point, float(values[0]), curvature, False)
+
+
+@cache
+def _stencil(size: int) -> tuple[Floats, Ints, Ints]:
+    """No step, a step each way along each axis, and one along each pair of axes i < j."""
+    eye, (i, j) = np.eye(size), np.triu_indices(size, 1)
+    return _STEP * np.vstack([np.zeros(size), eye, -eye, eye[i] + eye[j]]), i, j
 
 
 def scatter(objective: Objective, peak: Peak, deviates: Floats) -> Floats:

@@ -7,6 +7,7 @@ evaluates many parameter sets. An array that does not depend on them has one row
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import compress
 from typing import Self
 
 import numpy as np
@@ -91,11 +92,11 @@ class Tracks:
         if initial is not None or np.isnan(levels).any():
             found = [readings(life, limit.signal, initial) for life in lives]
             runs, levels = [ages for ages, _ in found], np.concatenate([each for _, each in found])
-        lives, runs = (
-            [life for life, ages in zip(lives, runs, strict=True) if ages.size],
-            [ages for ages in runs if ages.size],
-        )
-        first = np.cumsum([0, *(ages.size for ages in runs)], dtype=np.int64)[:-1]
+        sizes = np.array(list(map(len, runs)))
+        if not sizes.all():
+            lives, runs = list(compress(lives, sizes)), list(compress(runs, sizes))
+            sizes = sizes[sizes > 0]
+        first = sizes.cumsum() - sizes
         follows = np.ones(levels.size, dtype=bool)
         follows[first] = False
         for start, life, ages in zip(first.tolist(), lives, runs, strict=True):
@@ -233,10 +234,8 @@ class Tracks:
         aged = elapsed
         if "exponent" in draws:
             aged = advance(clock - elapsed, elapsed, draws["exponent"])
-        rise, (present, log_slope) = (
-            self.rises[None],
-            wear_of(self.levels[self.last], self.limit, draws),
-        )
+        rise = self.rises[None]
+        present, log_slope = wear_of(self.levels[self.last], self.limit, draws)
         if log_slope is not None:
             wear, log_slope = wear_of(self.levels, self.limit, draws)
             assert log_slope is not None

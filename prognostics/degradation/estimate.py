@@ -48,7 +48,7 @@ def fit_process(
     if options.estimator == "moments":
         draws = by_moments(kind.family, tracks, options, seed=0, resamples=0)
     else:
-        draws = likelihood.evaluate(likelihood.peak().point[None])[0]
+        draws = likelihood.parameters(likelihood.peak().point[None])
     return cast(P, FailureMode(kind.family, options, tracks.limit, draws).process)
 
 
