@@ -102,9 +102,8 @@ def residual_whitening(traces: list[Trace], residuals: list[Floats]) -> Floats:
 def _stretch_sums(trace: Trace, residuals: Floats, stretches: int) -> tuple[Floats, float]:
     """Residuals summed over stretches, scaled to the variance of a row; and their freedom."""
     short = Trace(trace.times, residuals, trace.weights).thinned(stretches)
-    return short.values * np.sqrt(short.weights)[:, None], len(
-        short.times
-    ) - 2 - 1 / residuals.shape[1]
+    freedom = len(short.times) - 2 - 1 / residuals.shape[1]
+    return short.values * np.sqrt(short.weights)[:, None], freedom
 
 
 def recovery(trace: Trace, least: float) -> int:

@@ -130,9 +130,8 @@ class Supervised:
         worn[last] = True
         rows = worn | table.healthy
         coefficients, intercept = least_squares(values[rows], np.where(worn[rows], 0.0, 1.0))
-        differences = np.linalg.svd(values[last] - values[last].mean(axis=0), full_matrices=False)[
-            2
-        ]
+        ends = values[last] - values[last].mean(axis=0)
+        differences = np.linalg.svd(ends, full_matrices=False).Vh
         return cls(
             baseline,
             axes.mixed(np.column_stack([coefficients, *differences[:extra]])),
