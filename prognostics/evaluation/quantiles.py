@@ -84,7 +84,8 @@ class Quantiles:
         place = np.clip(ndtri(np.minimum(shares, 1)) / _STEP + MIDDLE, 0, SCORES.size - 1.000001)
         left = place.astype(np.int64)
         low, high = (np.take_along_axis(self.logs, left + i, axis=1) for i in (0, 1))
-        return np.where(shares >= 1, np.inf, np.exp(low + (place - left) * (high - low)))
+        with np.errstate(over="ignore"):  # a widened tail may pass what a double can hold
+            return np.where(shares >= 1, np.inf, np.exp(low + (place - left) * (high - low)))
 
     def cdf(self, times: Floats) -> Floats:
         """(n,) the probability that each law gives to failing by its own time."""
