@@ -2,14 +2,15 @@
 
 import sqlite3
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, TypeVar
 
 import orjson
 import structlog
 from anyio import to_thread
-from sqlalchemy import URL, Engine, Executable, Row, create_engine, event, make_url
+from sqlalchemy import URL, Engine, Select, create_engine, event, make_url, text
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.exc import InterfaceError, OperationalError
 from sqlalchemy.exc import TimeoutError as PoolTimeout
@@ -17,6 +18,7 @@ from sqlalchemy.orm import Session
 
 from service.discovery import resource_modules
 from service.settings import Settings
+from service.statements import Prepared
 
 T = TypeVar("T")
 log = structlog.get_logger()
@@ -25,6 +27,9 @@ UNAVAILABLE = (OperationalError, InterfaceError, PoolTimeout)
 """The database is absent, full, busy or deadlocked: the same work may succeed later."""
 
 _WRITER_WAIT_SECONDS = 60
+_BEGIN = Prepared(text("BEGIN"))
+_BEGIN_SNAPSHOT = Prepared(text("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY"))
+_BEGIN_IMMEDIATE = Prepared(text("BEGIN IMMEDIATE"))
 
 
 class Database:
@@ -46,7 +51,7 @@ class Database:
     @contextmanager
     def read(self) -> Iterator[Session]:
         """A transaction that changes nothing and sees one consistent state."""
-        with self._session("BEGIN", "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY") as session:
+        with self._session(_BEGIN if self.embedded else _BEGIN_SNAPSHOT) as session:
             yield session
 
     @contextmanager
@@ -59,7 +64,7 @@ class Database:
             raise PoolTimeout("another write is holding the database")
         try:
             # Reading and then writing fails at once on SQLite unless the lock is taken up front.
-            with self._session("BEGIN IMMEDIATE", "BEGIN") as session:
+            with self._session(_BEGIN_IMMEDIATE if self.embedded else _BEGIN) as session:
                 yield session
                 session.commit()
         finally:
@@ -80,36 +85,33 @@ class Database:
 
         return await to_thread.run_sync(run)
 
-    async def first(
-        self, query: Executable, parameters: Mapping[str, Any]
-    ) -> Row[*tuple[Any, ...]] | None:
-        """The first row of one indexed query, with no transaction: the cheapest way to read."""
+    def rows(self, query: Prepared, /, **parameters: Any) -> list[Any]:
+        """The rows of one query, with no transaction: the cheapest way to read."""
 
-        def run(last_try: bool = False) -> Row[*tuple[Any, ...]] | None:
-            try:
-                with self.engine.connect() as connection:
-                    return connection.execute(query, parameters).first()
-            except UNAVAILABLE as error:
-                if last_try or not _was_stale(error):
-                    raise
-                return run(last_try=True)
+        def run() -> list[Any]:
+            with self.engine.connect() as connection:
+                return query.run(connection, **parameters)
 
+        return _once_more_if_stale(run)
+
+    async def first(self, query: Prepared, /, **parameters: Any) -> Any:
+        """The first of `rows`, or None, for an indexed query asked from the event loop."""
+        run = partial(self.rows, query, **parameters)
         # A SQLite reader waits for no writer, and is done sooner than a thread is handed the work.
-        return run() if self.embedded else await to_thread.run_sync(run)
+        rows = run() if self.embedded else await to_thread.run_sync(run)
+        return rows[0] if rows else None
 
-    @contextmanager
-    def _session(self, on_sqlite: str, on_postgres: str) -> Iterator[Session]:
-        for last_try in (False, True):
+    def _session(self, begin: Prepared) -> Session:
+        def opened() -> Session:
             session = Session(self.engine, expire_on_commit=False)
             try:
-                session.connection().exec_driver_sql(on_sqlite if self.embedded else on_postgres)
-                break
-            except UNAVAILABLE as error:
+                begin.run(session)
+            except BaseException:
                 session.close()
-                if last_try or not _was_stale(error):
-                    raise
-        with session:
-            yield session
+                raise
+            return session
+
+        return _once_more_if_stale(opened)
 
     def close(self) -> None:
         self.engine.dispose()
@@ -124,15 +126,28 @@ def is_postgres(session: Session) -> bool:
     return session.get_bind().dialect.name == "postgresql"
 
 
+def locking(query: Select[T]) -> Select[T]:
+    """`query`, holding off other writers of its rows, and reading them anew once it has its turn.
+
+    The lock is FOR NO KEY UPDATE: rows that only refer to these can still be inserted meanwhile.
+    """
+    return query.with_for_update(key_share=True).execution_options(populate_existing=True)
+
+
 def upsert(session: Session, table: Any) -> postgresql.Insert | sqlite.Insert:
     """An INSERT on which `on_conflict_do_nothing` and `on_conflict_do_update` can be called."""
     return postgresql.insert(table) if is_postgres(session) else sqlite.insert(table)
 
 
-def _was_stale(error: Exception) -> bool:
+def _once_more_if_stale(connect: Callable[[], T]) -> T:
     """A restarted server leaves dead connections in the pool. The first failure discards them
     all, so one more try does the work of a ping before every use."""
-    return bool(getattr(error, "connection_invalidated", False))
+    try:
+        return connect()
+    except UNAVAILABLE as error:
+        if not getattr(error, "connection_invalidated", False):
+            raise
+    return connect()
 
 
 def _json(value: Any) -> str:

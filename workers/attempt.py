@@ -65,9 +65,7 @@ class Attempt:
             if isinstance(result, BaseModel):
                 result = result.model_dump(mode="json", by_alias=True)
             job.result, job.result_url = jsonable(result), self.result_url
-            operations.end(session, job, "succeeded")
-            if self._routine:
-                session.delete(job)
+            operations.end(session, job, "succeeded", forget=self._routine)
         self.closed = True
 
     def fan_out(self, kind: str, payloads: Sequence[Json]) -> None:

@@ -12,6 +12,7 @@ from service.fleets.tables import Fleet
 from service.jobs.operations import enqueue
 from service.problems import Problem, not_found
 from service.reactions import announce
+from service.statements import Prepared, among
 from service.tables import UtcDateTime, now
 
 T = TypeVar("T")
@@ -31,7 +32,8 @@ _OUTDATE = update(Asset).values(
     version=Asset.version + 1,
     stale_since=func.coalesce(Asset.stale_since, bindparam("now", type_=UtcDateTime)),
 )
-_OUTDATE_SOME = _OUTDATE.where(Asset.id.in_(bindparam("ids", expanding=True)))
+_OUTDATE_ALL = Prepared(_OUTDATE.where(Asset.fleet_id == bindparam("fleet")))
+_OUTDATE_SOME = Prepared(_OUTDATE.where(among(Asset.id, "ids")))
 
 
 def in_chunks(items: Sequence[T], size: int = 5000) -> Iterator[Sequence[T]]:
@@ -77,12 +79,10 @@ def ensure(session: Session, fleet: Fleet, names: Iterable[str]) -> dict[str, in
 
 def mark_stale(session: Session, fleet: Fleet, asset_ids: Iterable[int] | None = None) -> None:
     """Have a worker refresh these assets of the locked `fleet`, or with None all of them."""
-    connection = session.connection()
     if asset_ids is None:
-        connection.execute(_OUTDATE.where(Asset.fleet_id == fleet.id), {"now": now()})
+        _OUTDATE_ALL.run(session, fleet=fleet.id, now=now())
     else:
-        for chunk in in_chunks([int(asset_id) for asset_id in asset_ids]):
-            connection.execute(_OUTDATE_SOME, {"ids": chunk, "now": now()})
+        _OUTDATE_SOME.run(session, ids=map(int, asset_ids), now=now())
     request_refresh(session, fleet)
     announce(session, AssetsOutdated(fleet))
 

@@ -7,7 +7,7 @@ from sqlalchemy.orm import Session
 
 from prognostics.history import Signal
 from service.assets import operations as assets
-from service.database import upsert
+from service.database import locking, upsert
 from service.fleets.tables import Fleet
 from service.fleets.time_axis import TimeAxis, TimeKind
 from service.problems import Problem, not_found
@@ -31,8 +31,8 @@ class FleetDeleting:
 
 
 _BY_NAME = select(Fleet).where(Fleet.name == bindparam("name"))
-# FOR NO KEY UPDATE: rows that only refer to the fleet can still be inserted meanwhile.
-_LOCKED = _BY_NAME.with_for_update(key_share=True).execution_options(populate_existing=True)
+_BY_ID = select(Fleet).where(Fleet.id == bindparam("id"))
+_LOCKED, _LOCKED_BY_ID = locking(_BY_NAME), locking(_BY_ID)
 
 
 def find(session: Session, name: str) -> Fleet | None:
@@ -54,14 +54,11 @@ def lock(session: Session, name: str) -> Fleet:
 
 def lock_by_id(session: Session, fleet_id: int) -> Fleet:
     """`lock` for a job, which must not mistake a new fleet of the same name for its own."""
-    session.flush()
-    locking = {"key_share": True}
-    fleet = session.get(Fleet, fleet_id, with_for_update=locking, populate_existing=True)
-    return _still_there(fleet)
+    return _still_there(session.scalar(_LOCKED_BY_ID, {"id": fleet_id}))
 
 
 def get_by_id(session: Session, fleet_id: int) -> Fleet:
-    return _still_there(session.get(Fleet, fleet_id))
+    return _still_there(session.scalar(_BY_ID, {"id": fleet_id}))
 
 
 def missing(name: str) -> Problem:

@@ -1,7 +1,7 @@
 """Keeps values and indices in step with batches, events and annotations; marks predictions."""
 
 import numpy as np
-from sqlalchemy import func, select, update
+from sqlalchemy import bindparam, func, select, update
 from sqlalchemy.orm import Session
 
 from service.batches.annotations import AnnotationChanged, announced_maintenance
@@ -18,9 +18,11 @@ from service.jobs.operations import JobEnded
 from service.predictions.drafting import Draft
 from service.predictions.issuing import PredictionsDrafted
 from service.reactions import on
+from service.statements import Prepared
 from service.tables import Json
 
 _DAY = 86_400
+_STATE = Prepared(select(IndexState.refusal).where(IndexState.fleet_id == bindparam("fleet")))
 _NOT_VALIDATED = {
     "untested": "The health index is not validated: no unseen cycle has tested it yet.",
     "failed": "The health index is not validated: it did not track wear where it was tested. "
@@ -95,7 +97,7 @@ def apply_annotation(session: Session, changed: AnnotationChanged) -> None:
 @on(PredictionsDrafted)
 def describe_index(session: Session, drafted: PredictionsDrafted) -> None:
     fleet, axis = drafted.fleet, TimeAxis.of(drafted.fleet)
-    if (state := operations.state_of(session, fleet)) is None:
+    if (state := _STATE.first(session, fleet=fleet.id)) is None:
         return
     version = operations.active(session, fleet)
     rows = session.scalars(select(Progress).where(Progress.asset_id.in_(drafted.drafts)))

@@ -9,6 +9,7 @@ from sqlalchemy.orm import Session
 from service.jobs import operations
 from service.jobs.tables import Job
 from service.problems import Problem
+from service.statements import Prepared
 from service.tables import UtcDateTime, now
 
 MAX_ATTEMPTS = 3
@@ -17,10 +18,11 @@ _RESEND_AFTER = timedelta(seconds=5)
 # Built once: composing these costs more than running them.
 _NOW = bindparam("now", type_=UtcDateTime, callable_=now)
 _twin = Job.__table__.alias("twin")
-_BUSY = exists().where(_twin.c.key == Job.key, _twin.c.status.in_(("running", "waiting")))
+_STARTED = (_twin.c.status == "running") | (_twin.c.status == "waiting")
+_BUSY = exists().where(_twin.c.key == Job.key, _STARTED)
 _READY = (Job.status == "queued") & (Job.due_at <= _NOW) & ~_BUSY
-_NEXT = select(Job.id).where(Job.queue == bindparam("in_queue"), _READY)
-_NEXT = _NEXT.order_by(Job.due_at, Job.id).limit(1)
+_IN_QUEUE = select(Job.id).where(Job.queue == bindparam("queue"), _READY)
+_NEXT = Prepared(_IN_QUEUE.order_by(Job.due_at, Job.id).limit(1))
 _CLAIM = (
     update(Job)
     .where(Job.id == bindparam("job"), _READY)
@@ -37,12 +39,12 @@ _CLAIM = (
 _EXPIRED = (Job.status == "running") & (Job.lease_until < _NOW)
 _RESEND_BEFORE = bindparam("before", type_=UtcDateTime, callable_=lambda: now() - _RESEND_AFTER)
 _UNSENT = _READY & or_(Job.sent_at.is_(None), Job.sent_at < _RESEND_BEFORE)
-_NEGLECTED = select(exists().where(_EXPIRED) | exists().where(_UNSENT))
+_NEGLECTED = Prepared(select(exists().where(_EXPIRED) | exists().where(_UNSENT)))
 
 
 def next_ready(session: Session, queue: str) -> int | None:
     """The job that has waited longest in `queue`."""
-    return session.connection().scalar(_NEXT, {"in_queue": queue})
+    return _NEXT.scalar(session, queue=queue)
 
 
 def claim(session: Session, job_id: int, worker: str, seconds: float) -> Job | None:
@@ -81,7 +83,7 @@ def retry(session: Session, job: Job, problem: Problem, *, counts: bool = True) 
 
 def any_neglected(session: Session) -> bool:
     """Whether `reclaim` or `resend` would find anything."""
-    return bool(session.connection().scalar(_NEGLECTED))
+    return bool(_NEGLECTED.scalar(session))
 
 
 def reclaim(session: Session, worker: str | None = None, *, counts: bool = True) -> None:

@@ -9,11 +9,12 @@ import structlog
 from sqlalchemy import bindparam, case, insert, select, update
 from sqlalchemy.orm import Session
 
-from service.database import after_commit
+from service.database import after_commit, locking
 from service.jobs.tables import UNFINISHED, Job, Queue
 from service.problems import Problem
 from service.reactions import announce
-from service.tables import Json, now
+from service.statements import Prepared
+from service.tables import Json, UtcDateTime, now
 
 
 @dataclass(frozen=True)
@@ -29,19 +30,27 @@ class JobEnded:
 # takes in many changes, and leaves the database to the uploads.
 _REST = timedelta(seconds=0.2)
 
+_DUE = bindparam("due", type_=UtcDateTime)
 # An UPDATE, for its row lock: the job cannot start before this transaction's data are visible.
-_JOIN_QUEUED = (
+_JOIN_QUEUED = Prepared(
     update(Job)
     .where(Job.key == bindparam("same_key"), Job.status == "queued")
-    .values(due_at=case((Job.due_at > bindparam("latest"), bindparam("due")), else_=Job.due_at))
+    .values(due_at=case((Job.due_at > bindparam("latest"), _DUE), else_=Job.due_at))
     .returning(Job.id, Job.due_at)
 )
-_REST_TWINS = (
+_REST_TWINS = Prepared(
     update(Job)
-    .where(Job.key == bindparam("same_key"), Job.status == "queued", Job.due_at < bindparam("due"))
-    .values(due_at=bindparam("due"), sent_at=None)
+    .where(Job.key == bindparam("same_key"), Job.status == "queued", Job.due_at < _DUE)
+    .values(due_at=_DUE, sent_at=None)
 )
-_INSERT = insert(Job).returning(Job.id)
+_LOCKED = locking(select(Job).where(Job.id == bindparam("id")))
+_GIVEN = ("kind", "queue", "payload", "fleets", "key", "outdates", "parent_id", "request_id")
+_INSERT = Prepared(
+    insert(Job)
+    .values({name: bindparam(name) for name in (*_GIVEN, "due_at", "created_at")})
+    .values(status="queued", attempts=0, progress=0.0)
+    .returning(Job.id)
+)
 
 
 def enqueue(
@@ -61,9 +70,7 @@ def enqueue(
     If a job with the same `key` has yet to start, that one is returned in place of a new one.
     """
     due = now() + timedelta(seconds=delay)
-    connection = session.connection()
-    joining = {"same_key": key, "due": due, "latest": due + _REST}
-    twin = key and connection.execute(_JOIN_QUEUED, joining).first()
+    twin = key and _JOIN_QUEUED.first(session, same_key=key, due=due, latest=due + _REST)
     if twin and twin.due_at != due:
         return int(twin.id)
     row = {
@@ -75,9 +82,10 @@ def enqueue(
         "outdates": outdates,
         "parent_id": parent_id,
         "due_at": due,
+        "created_at": now(),
         "request_id": structlog.contextvars.get_contextvars().get("request_id"),
     }
-    job_id: int = twin.id if twin else connection.execute(_INSERT, row).scalar_one()
+    job_id: int = twin.id if twin else _INSERT.scalar(session, **row)
     if not delay:
         wake(session, queue, job_id)
     return job_id
@@ -89,8 +97,7 @@ def wake(session: Session, queue: str, job_id: int) -> None:
 
 
 def lock(session: Session, job_id: int) -> Job | None:
-    session.flush()
-    return session.get(Job, job_id, with_for_update={"key_share": True}, populate_existing=True)
+    return session.scalar(_LOCKED, {"id": job_id})
 
 
 def cancel(session: Session, job_id: int) -> None:
@@ -110,8 +117,10 @@ def end(
     job: Job,
     status: Literal["succeeded", "failed", "cancelled"],
     error: Json | None = None,
+    *,
+    forget: bool = False,
 ) -> None:
-    """Close the locked `job`, and let what waited for it go on."""
+    """Close the locked `job`, and let what waited for it go on. To `forget` it leaves no row."""
     key, outdated = job.key, job.outdates
     job.status, job.error, job.finished_at = status, error, now()
     job.key = job.outdates = job.lease = job.lease_until = job.message = None
@@ -123,9 +132,11 @@ def end(
             .where(Job.parent_id == job.id, Job.status.in_(UNFINISHED))
             .values(status="cancelled", lease=None, finished_at=now())
         )
+    if forget:
+        session.delete(job)
     session.flush()
     if key is not None:
-        session.connection().execute(_REST_TWINS, {"same_key": key, "due": now() + _REST})
+        _REST_TWINS.run(session, same_key=key, due=now() + _REST)
     if job.parent_id is None:
         announce(session, JobEnded(job, outdated))
     else:

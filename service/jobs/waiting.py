@@ -15,6 +15,7 @@ from service.database import Database
 from service.jobs.schemas import JobView
 from service.jobs.tables import UNFINISHED, Job
 from service.problems import not_found, problem_response
+from service.statements import Prepared
 from service.web import url
 
 MAX_WAIT_SECONDS = 600
@@ -32,7 +33,7 @@ WAITS: dict[str, Any] = {
 """The `openapi_extra` of a route that can wait."""
 
 _WAIT = re.compile(r'(?:^|[,;\s])wait\s*=\s*"?([0-9]{1,12}(?:\.[0-9]+)?)', re.IGNORECASE)
-_STATUS = select(Job.status).where(Job.id == bindparam("id"))
+_STATUS = Prepared(select(Job.status).where(Job.id == bindparam("id")))
 
 
 def wait_asked(request: Request) -> float:
@@ -55,7 +56,7 @@ async def wait_for_job(request: Request, job_id: int) -> None:
     db: Database = request.app.state.db
 
     async def unfinished() -> bool:
-        row = await db.first(_STATUS, {"id": job_id})
+        row = await db.first(_STATUS, id=job_id)
         return row is not None and row.status in UNFINISHED
 
     await wait_while(request, unfinished)

@@ -19,11 +19,14 @@ from service.database import Database
 from service.keys.operations import Role, digest
 from service.keys.tables import Key
 from service.problems import Problem
+from service.statements import Prepared
 from service.tables import now
 
 _ROLES = get_args(Role)
-_FIND = select(Key.id, Key.name, Key.role, Key.fleets, Key.expires_at).where(
-    Key.digest == bindparam("digest")
+_FIND = Prepared(
+    select(Key.id, Key.name, Key.role, Key.fleets, Key.expires_at).where(
+        Key.digest == bindparam("digest")
+    )
 )
 
 
@@ -63,7 +66,7 @@ async def authenticate(db: Database, authorization: str) -> Caller:
     secret = _secret(authorization)
     if not secret:
         raise _unauthorized("Send a key in the header `Authorization: Bearer KEY`.")
-    key = await db.first(_FIND, {"digest": digest(secret)})
+    key = await db.first(_FIND, digest=digest(secret))
     if key is None or (key.expires_at is not None and key.expires_at <= now()):
         raise _unauthorized("The key is unknown, revoked or expired.")
     return Caller(key.id, key.name, key.role, None if key.fleets is None else frozenset(key.fleets))

@@ -8,7 +8,7 @@ from itertools import groupby
 from operator import itemgetter
 
 import numpy as np
-from sqlalchemy import BindParameter, bindparam, select
+from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from prognostics.errors import CannotFit
@@ -22,17 +22,19 @@ from service.fleets.time_axis import TimeAxis
 from service.lives.timeline import Timeline, build_timeline
 from service.readings.tables import CELL, Reading
 from service.readings.values import GOOD
+from service.statements import Prepared, among
 
-_IDS: BindParameter[list[int]] = bindparam("ids", expanding=True)
-_READINGS = (
+_READINGS = Prepared(
     select(Reading.asset_id, Reading.time, Reading.cells)
-    .where(Reading.asset_id.in_(_IDS))
+    .where(among(Reading.asset_id, "ids"))
     .order_by(Reading.asset_id, Reading.time)
 )
-_EVENTS = select(Event.asset_id, Event.time, Event.kind).where(Event.asset_id.in_(_IDS))
-_LOADS = (
+_EVENTS = Prepared(
+    select(Event.asset_id, Event.time, Event.kind).where(among(Event.asset_id, "ids"))
+)
+_LOADS = Prepared(
     select(Load.asset_id, Load.source, Load.time, Load.values)
-    .where(Load.asset_id.in_(_IDS))
+    .where(among(Load.asset_id, "ids"))
     .order_by(Load.source)
 )
 
@@ -53,19 +55,17 @@ def load_timelines(
     """
     axis = TimeAxis.of(fleet)
     limits = limits_of(signals_of(fleet)) if limits is None else limits
-    connection = session.connection()
     timelines = {}
     for chunk in in_chunks(list(assets), 200):
-        ids = {"ids": chunk}
         readings = {
             asset_id: list(rows)
-            for asset_id, rows in groupby(connection.execute(_READINGS, ids).all(), itemgetter(0))
+            for asset_id, rows in groupby(_READINGS.run(session, ids=chunk), itemgetter(0))
         }
         events, loads = defaultdict(list), defaultdict(list)
-        for asset_id, time, kind in connection.execute(_EVENTS, ids):
+        for asset_id, time, kind in _EVENTS.run(session, ids=chunk):
             if time <= until:
                 events[asset_id].append((time, kind))
-        for asset_id, source, time, values in connection.execute(_LOADS, ids):
+        for asset_id, source, time, values in _LOADS.run(session, ids=chunk):
             if (plan is None) if source == "plan" else (time <= until):
                 loads[asset_id].append((time, values))
         for asset_id in chunk:

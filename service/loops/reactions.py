@@ -9,14 +9,17 @@ from service.predictions.issuing import PredictionsIssued
 from service.problems import Problem
 from service.reactions import on
 from service.recommendations.operations import RecommendationAnswered
+from service.statements import Prepared, among
+
+_LOOPS_OF = Prepared(select(LoopActuator.loop_id).where(among(LoopActuator.asset_id, "assets")))
 
 
 @on(PredictionsIssued)
 def check_targets(session: Session, issued: PredictionsIssued) -> None:
     changed = [each.asset.id for each in issued.issued if each.changed]
-    theirs = select(LoopActuator.loop_id).where(LoopActuator.asset_id.in_(changed))
-    for row in session.scalars(select(Loop).where(Loop.id.in_(theirs))).all():
-        operations.request_check(session, row, issued.fleet.id)
+    if loop_ids := [row.loop_id for row in _LOOPS_OF.run(session, assets=changed)]:
+        for row in session.scalars(select(Loop).where(Loop.id.in_(loop_ids))).all():
+            operations.request_check(session, row, issued.fleet.id)
 
 
 @on(RecommendationAnswered)

@@ -2,6 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass
+from datetime import datetime
 
 from sqlalchemy import bindparam, select
 from sqlalchemy.orm import Session
@@ -16,15 +17,18 @@ from service.jobs.tables import Job
 from service.models.schemas import ModelRequest
 from service.models.tables import Model
 from service.problems import Problem, invalid, not_found
+from service.statements import Prepared
 from service.tables import Json
 
 _GROWTH = 1.2
 _GROWTH_WITHOUT_MODEL = 1.01  # a refused fleet is tried at once while small, and then now and then
 _CACHED_MODELS = 16
 
-_MEANING = select(Model.meaning).where(Model.id == bindparam("id"))
-_PENDING = select(Job.id, Job.kind).where(Job.outdates == bindparam("fleet"))
-_loaded: dict[tuple[int, str], Trained] = {}
+_FACTS = Prepared(
+    select(Model.meaning, Model.method, Model.created_at).where(Model.id == bindparam("id"))
+)
+_PENDING = Prepared(select(Job.id, Job.kind).where(Job.outdates == bindparam("fleet")))
+_loaded: dict[tuple[int, datetime], Trained] = {}
 
 
 @dataclass(frozen=True)
@@ -68,13 +72,17 @@ def meaning_of(fleet: Fleet) -> str:
 
 def usable_id(session: Session, fleet: Fleet) -> int | None:
     """The active model's id, unless the fleet's limits have changed since its fit."""
-    meaning = session.connection().scalar(_MEANING, {"id": fleet.active_model_id})
-    return fleet.active_model_id if meaning == meaning_of(fleet) else None
+    model = _FACTS.first(session, id=fleet.active_model_id)
+    return fleet.active_model_id if model and model.meaning == meaning_of(fleet) else None
+
+
+def method_of(session: Session, model_id: int) -> str:
+    return _FACTS.first(session, id=model_id).method
 
 
 def load(session: Session, model_id: int) -> Trained:
     """A stored model, ready to predict. For workers: it may import heavy libraries."""
-    key = (model_id, session.get_one(Model, model_id).created_at.isoformat())
+    key = (model_id, _FACTS.first(session, id=model_id).created_at)
     trained = _loaded.pop(key, None) or Trained.from_bytes(session.get_one(Model, model_id).trained)
     _loaded[key] = trained
     if len(_loaded) > _CACHED_MODELS:
@@ -113,7 +121,7 @@ def request_fit(session: Session, fleet: Fleet, request: ModelRequest) -> int:
         fleet.requests_made += 1
         payload["number"] = fleet.requests_made
         # What an automatic fit would find no longer matters, and it holds up this one.
-        for job_id, kind in session.connection().execute(_PENDING, {"fleet": fleet.id}).all():
+        for job_id, kind in _PENDING.run(session, fleet=fleet.id):
             if kind == "refit":
                 jobs.cancel(session, job_id)
                 fleet.fit_basis = None
@@ -188,7 +196,7 @@ def refit_if_due(session: Session, fleet: Fleet, *, has_model: bool) -> None:
 
 def pending_jobs(session: Session, fleet: Fleet) -> list[str]:
     """The kinds of the unfinished jobs that will change the fleet's predictions."""
-    return [row.kind for row in session.connection().execute(_PENDING, {"fleet": fleet.id})]
+    return [row.kind for row in _PENDING.run(session, fleet=fleet.id)]
 
 
 def _training_fleet(session: Session, fleet: Fleet, request: ModelRequest) -> Fleet:

@@ -14,6 +14,7 @@ from service.predictions.issuing import PredictionsIssued
 from service.predictions.tables import Prediction
 from service.reactions import on
 from service.settings import Settings
+from service.statements import Prepared, among
 from service.tables import Json
 from service.web import url
 
@@ -21,6 +22,9 @@ from service.web import url
 _OF_TIME_LEFT, _OF_LIFE = 0.2, 0.02
 _TOLD = ("status", "as_of", "time_unit", "median", "interval", "dates", "failure_mode", "model")
 _STATE = ("status", "life_start", "lower", "median")
+_LAST_TOLD = Prepared(
+    select(AnnouncedPrediction).where(among(AnnouncedPrediction.asset_id, "assets"))
+)
 
 
 @on(PredictionsIssued)
@@ -28,8 +32,7 @@ def tell_of_predictions(session: Session, issued: PredictionsIssued) -> None:
     changed = {each.asset.id: each for each in issued.issued if each.changed}
     if not changed:
         return
-    table, connection = AnnouncedPrediction, session.connection()
-    rows = connection.execute(select(table).where(table.asset_id.in_(changed)))
+    rows = _LAST_TOLD.run(session, assets=changed)
     told, news = {row.asset_id: row._asdict() for row in rows}, []
     for asset_id, each in changed.items():
         prediction, state = each.prediction, _state(each.prediction)
@@ -42,9 +45,9 @@ def tell_of_predictions(session: Session, issued: PredictionsIssued) -> None:
             subject = url("fleets", fleet, "assets", asset, "rul")
             emit(session, "prediction.changed", subject, [fleet], data)
     if news:
-        write = upsert(session, table)
+        write = upsert(session, AnnouncedPrediction)
         replaced = {name: write.excluded[name] for name in _STATE}
-        connection.execute(
+        session.connection().execute(
             write.on_conflict_do_update(index_elements=["asset_id"], set_=replaced), news
         )
 

@@ -15,12 +15,13 @@ from service.notifications import feed
 from service.notifications.feed import CloudEvent, Cursor, Interest, TypePattern
 from service.notifications.tables import Notification
 from service.problems import Problem
+from service.statements import Prepared
 from service.web import Db, Name, View, api_router
 
 router = api_router("Notifications")
 
 _EVENT_STREAM = "text/event-stream"
-_LATEST = select(func.max(Notification.id))
+_LATEST = Prepared(select(func.max(Notification.id)))
 _POLL_SECONDS = 0.2
 _PING_SECONDS = 15
 
@@ -83,7 +84,7 @@ async def _stream(
     spoke = time.monotonic()
     try:
         while not request.app.state.draining and not await request.is_disconnected():
-            latest = await db.first(_LATEST, {})
+            latest = await db.first(_LATEST)
             behind = latest is not None and (latest[0] or 0) > position
             if not behind and time.monotonic() - spoke < _PING_SECONDS:
                 await asyncio.sleep(_POLL_SECONDS)

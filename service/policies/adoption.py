@@ -8,14 +8,18 @@ from service.fleets.tables import Fleet
 from service.models.operations import meaning_of
 from service.policies.tables import Policy
 from service.problems import Problem
+from service.statements import Prepared
 
-_ADOPTED = select(Policy).where(Policy.fleet_id == bindparam("fleet"), Policy.adopted)
+_ADOPTED = Prepared(
+    select(Policy.id, Policy.meaning).where(Policy.fleet_id == bindparam("fleet"), Policy.adopted)
+)
 
 
 def adopted(session: Session, fleet: Fleet) -> Policy | None:
     """The adopted policy, unless the fleet's limits or units have changed since it was found."""
-    policy = session.scalar(_ADOPTED, {"fleet": fleet.id})
-    return policy if policy and policy.meaning == meaning_of(fleet) else None
+    session.flush()
+    row = _ADOPTED.first(session, fleet=fleet.id)
+    return session.get(Policy, row.id) if row and row.meaning == meaning_of(fleet) else None
 
 
 def check_valid(fleet: Fleet, policy: Policy) -> None:

@@ -14,15 +14,22 @@ from service.fleets.operations import signals_of
 from service.fleets.tables import Fleet
 from service.fleets.time_axis import TimeAxis
 from service.lives.timeline import Timeline
-from service.models.tables import Model
+from service.models.operations import method_of
 from service.predictions.drafting import Draft
 from service.predictions.tables import Prediction
 from service.reactions import announce
+from service.statements import among
 from service.tables import Json
 
 _NEVER = UNKNOWN_URGENCY / 10
 _FAILED = -UNKNOWN_URGENCY
 _CONTENT = ("model_id", "life_start", "as_of", "pace", "law", "early", "late", "summary")
+_CURRENT = (
+    select(Asset, Prediction)
+    .outerjoin(Prediction, Prediction.id == Asset.prediction_id)
+    .where(among(Asset.id, "ids"))
+    .order_by(Asset.id)
+)
 
 
 @dataclass(frozen=True)
@@ -66,12 +73,7 @@ def issue(
     versions: Mapping[int, int],
 ) -> None:
     """Store `drafts`, made from the assets' data at `versions`, in the locked `fleet`."""
-    found = session.execute(
-        select(Asset, Prediction)
-        .outerjoin(Prediction, Prediction.id == Asset.prediction_id)
-        .where(Asset.id.in_(drafts))
-        .order_by(Asset.id)
-    )
+    found = session.execute(_CURRENT, {"ids": list(drafts)})
     rows = [(asset, last) for asset, last in found if versions[asset.id] > asset.predicted_version]
     if not rows:
         return
@@ -102,7 +104,7 @@ def issue(
 
 def shared_members(session: Session, fleet: Fleet, model_id: int | None) -> Json:
     """The members of an answer that are the same for the whole fleet."""
-    model = model_id and {"id": model_id, "method": session.get_one(Model, model_id).method}
+    model = model_id and {"id": model_id, "method": method_of(session, model_id)}
     return {"model": model, "end_of_life": fleet.settings.get("end_of_life", "failure")}
 
 

@@ -21,6 +21,7 @@ from service.predictions.schemas import PredictionPage, PredictionView, Status
 from service.predictions.staleness import ASSET_IS_STALE, FRESH
 from service.predictions.tables import Prediction
 from service.problems import Problem
+from service.statements import Prepared
 from service.tables import Json
 from service.web import Db, Name, PathName, api_router
 
@@ -41,7 +42,7 @@ _COLUMNS = select(
 ).join_from(Asset, Fleet)
 _CURRENT = _COLUMNS.outerjoin(Prediction, Prediction.id == Asset.prediction_id)
 _PAST = _COLUMNS.join(Prediction, Prediction.asset_id == Asset.id)
-_ONE = _CURRENT.where(Fleet.name == bindparam("fleet"), Asset.name == bindparam("asset"))
+_ONE = Prepared(_CURRENT.where(Fleet.name == bindparam("fleet"), Asset.name == bindparam("asset")))
 
 
 async def _question(
@@ -105,14 +106,14 @@ async def get_remaining_life(
 ) -> Response:
     """An asset's remaining useful life."""
     names = {"fleet": fleet, "asset": asset}
-    row = await db.first(_ONE, names)
+    row = await db.first(_ONE, **names)
     if row is None:
         await db.query(lambda session: fleets.get(session, fleet))
         raise assets.missing(fleet, asset)
 
     async def stale() -> bool:
         nonlocal row
-        row = await db.first(_ONE, names) or row
+        row = await db.first(_ONE, **names) or row
         return row is not None and bool(row.stale)
 
     if row.stale:

@@ -11,6 +11,7 @@ from service.fleets.tables import Fleet
 from service.jobs.tables import Job
 from service.jobs.waiting import wait_while
 from service.keys.access import Reader
+from service.statements import Prepared
 from service.web import Db
 
 _JOB_PENDING = exists().where(Job.outdates == Fleet.id).correlate(Fleet)
@@ -18,10 +19,9 @@ _JOB_PENDING = exists().where(Job.outdates == Fleet.id).correlate(Fleet)
 ASSET_IS_STALE = Asset.stale_since.is_not(None) | _JOB_PENDING
 """For a query that joins assets and fleets."""
 
-_FLEET_STALE = select(
-    exists().where(Asset.fleet_id == Fleet.id, Asset.stale_since.is_not(None)) | _JOB_PENDING
-).where(Fleet.name == bindparam("fleet"))
-_ASSET_STALE = (
+_ANY_STALE = exists().where(Asset.fleet_id == Fleet.id, Asset.stale_since.is_not(None))
+_FLEET_STALE = Prepared(select(_ANY_STALE | _JOB_PENDING).where(Fleet.name == bindparam("fleet")))
+_ASSET_STALE = Prepared(
     select(ASSET_IS_STALE)
     .join_from(Asset, Fleet)
     .where(Fleet.name == bindparam("fleet"), Asset.name == bindparam("asset"))
@@ -29,16 +29,16 @@ _ASSET_STALE = (
 
 
 def fleet_is_stale(session: Session, fleet: str) -> bool:
-    return bool(session.scalar(_FLEET_STALE, {"fleet": fleet}))
+    return bool(_FLEET_STALE.scalar(session, fleet=fleet))
 
 
 async def _wait_until_fresh(request: Request, caller: Reader, db: Db) -> None:
     names = {name: unquote(value) for name, value in request.path_params.items()}
 
     async def stale() -> bool:
-        row = await db.first(_ASSET_STALE if "asset" in names else _FLEET_STALE, names)
+        row = await db.first(_ASSET_STALE if "asset" in names else _FLEET_STALE, **names)
         # An asset that is not there yet may be on its way, in batches that await their index.
-        row = row or await db.first(_FLEET_STALE, names)
+        row = row or await db.first(_FLEET_STALE, **names)
         return row is not None and bool(row[0])
 
     await wait_while(request, stale)

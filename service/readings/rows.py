@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 import psycopg
-from sqlalchemy import bindparam, update
-from sqlalchemy.exc import OperationalError
+from sqlalchemy import bindparam, text, update
 from sqlalchemy.orm import Session
 
 from prognostics.arrays import Floats, Ints
 from service.assets.operations import in_chunks
 from service.database import is_postgres
 from service.readings.tables import Reading
+from service.statements import Prepared, translated
 
 Row = tuple[int, float, bytes]
 """An asset's id, a time, and packed cells."""
@@ -21,6 +21,14 @@ Row = tuple[int, float, bytes]
 _FEW, _MANY = 20, 2000
 _THE_ROW = (Reading.asset_id == bindparam("asset")) & (Reading.time == bindparam("at"))
 _REWRITE = update(Reading).where(_THE_ROW).values(cells=bindparam("packed"))
+_APPEND = Prepared(
+    text(
+        "INSERT INTO readings (asset_id, time, cells) SELECT id, :at, :packed FROM assets "
+        "WHERE fleet_id = :fleet AND name = :asset ON CONFLICT DO NOTHING RETURNING asset_id"
+    )
+    .bindparams(*map(bindparam, ("at", "packed", "fleet", "asset")))
+    .columns(Reading.asset_id)
+)
 _COPY = "COPY readings (asset_id, time, cells) FROM STDIN (FORMAT BINARY)"
 
 
@@ -81,20 +89,13 @@ def insert(session: Session, rows: list[Row]) -> None:
             copy.set_types(["int8", "float8", "bytea"])
             for row in rows:
                 copy.write_row(row)
-    except psycopg.OperationalError as error:
-        # This goes round SQLAlchemy, by whose errors callers know that they may try again.
-        connection.invalidate()
-        raise OperationalError(_COPY, None, error) from error
+    except psycopg.Error as error:
+        raise translated(connection, _COPY, error) from error
 
 
 def append(session: Session, fleet_id: int, asset: str, time: float, cells: bytes) -> int | None:
     """Insert one row and give its asset's id; or None if the asset is new, or the row is not."""
-    mark = "%s" if is_postgres(session) else "?"
-    statement = (
-        f"INSERT INTO readings (asset_id, time, cells) SELECT id, {mark}, {mark} FROM assets "
-        f"WHERE fleet_id = {mark} AND name = {mark} ON CONFLICT DO NOTHING RETURNING asset_id"
-    )
-    return session.connection().exec_driver_sql(statement, (time, cells, fleet_id, asset)).scalar()
+    return _APPEND.scalar(session, fleet=fleet_id, asset=asset, at=time, packed=cells)
 
 
 def rewrite(session: Session, rows: list[Row]) -> None:

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
-from sqlalchemy import delete, select
+from sqlalchemy import bindparam, delete, select, update
 from sqlalchemy.orm import Session
+from sqlalchemy.orm.attributes import set_committed_value
 
 from prognostics.arrays import Floats, Ints
 from service.assets import operations as assets
@@ -15,8 +16,16 @@ from service.problems import Problem
 from service.readings import rows as bulk
 from service.readings.tables import CELL, Reading
 from service.readings.values import NO_SIGNAL, Values
+from service.statements import Prepared
 
 MAX_SIGNALS = 5000
+
+_COUNT = Prepared(
+    update(Fleet)
+    .where(Fleet.id == bindparam("fleet"))
+    .values(readings_written=Fleet.readings_written + bindparam("rows"))
+    .returning(Fleet.readings_written)
+)
 
 
 @dataclass(frozen=True)
@@ -102,7 +111,7 @@ def write(session: Session, fleet: Fleet, values: Values, *, replace: bool = Fal
     bulk.insert(session, fresh)
     bulk.rewrite(session, rewritten)
     if touched.size:
-        fleet.readings_written += int(touched.size)
+        _count(session, fleet, int(touched.size))
         assets.mark_stale(session, fleet, np.unique(asset[first]))
 
     source = order - old.asset.size
@@ -139,7 +148,7 @@ def erase_signal(session: Session, fleet: Fleet, name: str, asset_ids: Sequence[
             if (others := cells[cells["signal"] != place]).size < cells.size:
                 changed.append((asset_id, time, others.tobytes()))
         bulk.rewrite(session, changed)
-        fleet.readings_written += len(changed)
+        _count(session, fleet, len(changed))
     assets.mark_stale(session, fleet, asset_ids)
 
 
@@ -147,7 +156,7 @@ def erase(session: Session, fleet: Fleet, asset_id: int, first: float, last: flo
     """Remove an asset's rows from time `first` to `last`, and say how many there were."""
     rows = delete(Reading).where(Reading.asset_id == asset_id, Reading.time.between(first, last))
     count = session.connection().execute(rows).rowcount
-    fleet.readings_written += count
+    _count(session, fleet, count)
     assets.mark_stale(session, fleet, [asset_id])
     return count
 
@@ -181,9 +190,15 @@ def _appended(session: Session, fleet: Fleet, values: Values) -> bool:
     asset_id = bulk.append(session, fleet.id, values.assets[asset], time + 0.0, packed)
     if asset_id is None:
         return False
-    fleet.readings_written += 1
+    _count(session, fleet, 1)
     assets.mark_stale(session, fleet, [asset_id])
     return True
+
+
+def _count(session: Session, fleet: Fleet, rows: int) -> None:
+    """Add to the fleet's `readings_written` at once: it is all that most uploads would flush."""
+    total = _COUNT.scalar(session, fleet=fleet.id, rows=rows)
+    set_committed_value(fleet, "readings_written", total)
 
 
 def _signal_places(fleet: Fleet, values: Values) -> Ints:

@@ -18,6 +18,7 @@ from service.problems import Problem
 from service.reactions import announce
 from service.recommendations.schemas import RecommendationView
 from service.recommendations.tables import LIVE, Recommendation, Status
+from service.statements import among
 from service.tables import Json, now
 from service.web import url
 
@@ -25,6 +26,7 @@ from service.web import url
 _SOONER, _LATER = 0.15, 0.3
 _TO_REOPEN = 2.5  # times as far, to overturn an answer
 _MOST_DETAIL_BYTES = 40_000  # a CloudEvent should stay within 64 KiB
+_STANDING = select(Recommendation).where(among(Recommendation.slot, "slots")).with_for_update()
 
 
 @dataclass(frozen=True)
@@ -103,8 +105,8 @@ class Desk:
 
     def __init__(self, session: Session, targets: Iterable[Target]) -> None:
         self._session = session
-        query = select(Recommendation).where(Recommendation.slot.in_([t.slot for t in targets]))
-        self._standing = {row.slot: row for row in session.scalars(query.with_for_update())}
+        rows = session.scalars(_STANDING, {"slots": [target.slot for target in targets]})
+        self._standing = {row.slot: row for row in rows}
         self._opened: list[Recommendation] = []
         self._news: list[tuple[Kind, Recommendation, Fleet | None]] = []
 

@@ -3,10 +3,11 @@ from sqlalchemy.orm import Session
 
 from service.predictions.issuing import PredictionsDrafted, PredictionsIssued
 from service.reactions import on
+from service.statements import Prepared
 from service.track_record.operations import request_update
 from service.track_record.tables import TrackRecord
 
-_DOUBTS = select(TrackRecord.doubts).where(TrackRecord.fleet_id == bindparam("fleet"))
+_DOUBTS = Prepared(select(TrackRecord.doubts).where(TrackRecord.fleet_id == bindparam("fleet")))
 
 
 @on(PredictionsIssued)
@@ -17,7 +18,7 @@ def score_ended_lives(session: Session, news: PredictionsIssued) -> None:
 
 @on(PredictionsDrafted)
 def warn_of_a_poor_record(session: Session, drafted: PredictionsDrafted) -> None:
-    doubts = session.connection().scalar(_DOUBTS, {"fleet": drafted.fleet.id}) or {}
+    doubts = _DOUBTS.scalar(session, fleet=drafted.fleet.id) or {}
     if warning := doubts.get(str(drafted.fleet.active_model_id)):
         for draft in drafted.drafts.values():
             if draft.status == "ok":

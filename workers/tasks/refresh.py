@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 
-from sqlalchemy import select
+from sqlalchemy import bindparam, select
+from sqlalchemy.orm import Session
 
 from prognostics.history import limits_of
 from service.assets.operations import in_chunks, request_refresh
@@ -14,23 +15,27 @@ from service.lives.loading import load_timelines
 from service.models import operations as models
 from service.predictions.drafting import draft_predictions
 from service.predictions.issuing import issue
+from service.statements import Prepared, among
 from workers.attempt import Attempt, task
 
 _GROUP = 200  # assets a transaction: uploads to the fleet wait while one is stored
+
+_STALE = Prepared(
+    select(Asset.id)
+    .where(Asset.fleet_id == bindparam("fleet"), Asset.stale_since.is_not(None))
+    .order_by(Asset.stale_since)
+)
+_MEMBERS = Prepared(select(Asset.id, Asset.name, Asset.version).where(among(Asset.id, "ids")))
+_TRAINEES = Prepared(select(Fleet.id).where(Fleet.training_fleet_id == bindparam("fleet")))
 
 
 @task("refresh", routine=True)
 def refresh(attempt: Attempt) -> None:
     fleet_id = attempt.payload["fleet_id"]
-    with attempt.db.read() as session:
-        has_model = models.usable_id(session, fleets.get_by_id(session, fleet_id)) is not None
-        is_stale = (Asset.fleet_id == fleet_id) & Asset.stale_since.is_not(None)
-        stale = session.scalars(select(Asset.id).where(is_stale).order_by(Asset.stale_since)).all()
-    if not has_model or not stale:
-        with attempt.write() as session:
-            fleet = fleets.lock_by_id(session, fleet_id)
-            has_model = models.usable_id(session, fleet) is not None
-            models.refit_if_due(session, fleet, has_model=has_model)
+    stale = [row.id for row in attempt.db.rows(_STALE, fleet=fleet_id)]
+    if not stale:
+        with attempt.finish() as session:
+            _refit_if_due(session, fleets.lock_by_id(session, fleet_id))
     for done, group in enumerate(in_chunks(stale, _GROUP)):
         attempt.progress(done * _GROUP / len(stale), "predicting")
         _refresh_group(attempt, fleet_id, group, last=(done + 1) * _GROUP >= len(stale))
@@ -41,9 +46,8 @@ def _refresh_group(attempt: Attempt, fleet_id: int, asset_ids: Sequence[int], la
         fleet = fleets.get_by_id(session, fleet_id)
         model_id = models.usable_id(session, fleet)
         trained = None if model_id is None else models.load(session, model_id)
-        model_is_coming = model_id is None and bool(models.pending_jobs(session, fleet))
-        members = select(Asset.id, Asset.name, Asset.version).where(Asset.id.in_(asset_ids))
-        rows = session.execute(members).all()
+        fit_was_pending = model_id is None and bool(models.pending_jobs(session, fleet))
+        rows = _MEMBERS.run(session, ids=asset_ids)
         timelines = load_timelines(session, fleet, {row.id: row.name for row in rows})
     made = draft_predictions(
         list(timelines.values()),
@@ -52,23 +56,27 @@ def _refresh_group(attempt: Attempt, fleet_id: int, asset_ids: Sequence[int], la
         trained,
         models.why_no_model(fleet),
     )
-    # A failure is news at once. "No model" is not, when the job that makes one is under way.
-    drafts = {
-        asset_id: draft
-        for asset_id, draft in zip(timelines, made, strict=True)
-        if draft.status == "failed" or not model_is_coming
-    }
+    drafts = dict(zip(timelines, made, strict=True))
     meaning = models.meaning_of(fleet)
     with attempt.finish() if last else attempt.write() as session:
         fleet = fleets.lock_by_id(session, fleet_id)
         if models.meaning_of(fleet) != meaning:
             return  # whoever changed the limits has queued the next refresh
+        if model_id is None:
+            has_model = _refit_if_due(session, fleet)
+            # A failure is news at once. "No model" is not, when one is on its way.
+            if fit_was_pending or has_model or models.pending_jobs(session, fleet):
+                drafts = {key: draft for key, draft in drafts.items() if draft.status == "failed"}
         issue(session, fleet, model_id, drafts, {row.id: row.version for row in rows})
         if last:
-            has_model = models.usable_id(session, fleet) is not None
-            models.refit_if_due(session, fleet, has_model=has_model)
-            for trainee in session.scalars(
-                select(Fleet).where(Fleet.training_fleet_id == fleet_id)
-            ):
-                if drafts:
-                    request_refresh(session, trainee)
+            _refit_if_due(session, fleet)
+        if last and drafts:
+            for trainee in _TRAINEES.run(session, fleet=fleet_id):
+                request_refresh(session, fleets.get_by_id(session, trainee.id))
+
+
+def _refit_if_due(session: Session, fleet: Fleet) -> bool:
+    """Queue a fit of the locked `fleet` if it needs one, and say whether it has a model."""
+    has_model = models.usable_id(session, fleet) is not None
+    models.refit_if_due(session, fleet, has_model=has_model)
+    return has_model
