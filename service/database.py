@@ -4,19 +4,19 @@ import sqlite3
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import partial
 from typing import Any, TypeVar
 
 import orjson
 import structlog
 from anyio import to_thread
-from sqlalchemy import URL, Engine, Select, create_engine, event, make_url, text
+from sqlalchemy import URL, Connection, Engine, Select, create_engine, event, make_url, text
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.exc import InterfaceError, OperationalError
 from sqlalchemy.exc import TimeoutError as PoolTimeout
 from sqlalchemy.orm import Session
 
 from service.discovery import resource_modules
+from service.loop_pool import LoopPool
 from service.settings import Settings
 from service.statements import Prepared
 
@@ -30,6 +30,7 @@ _WRITER_WAIT_SECONDS = 60
 _BEGIN = Prepared(text("BEGIN"))
 _BEGIN_SNAPSHOT = Prepared(text("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY"))
 _BEGIN_IMMEDIATE = Prepared(text("BEGIN IMMEDIATE"))
+_COMMIT = Prepared(text("COMMIT"))
 
 
 class Database:
@@ -44,6 +45,7 @@ class Database:
         self.settings = settings
         self.embedded = settings.database_url is None
         self.engine = _sqlite(settings) if self.embedded else _postgres(settings)
+        self._loop_pool = None if self.embedded else LoopPool(self.engine, _POSTGRES)
         self.wake: Callable[[str, int], None] = lambda queue, job_id: None
         # Threads queue here in order; SQLite itself would make them sleep and poll.
         self._writer = threading.Lock()
@@ -60,21 +62,23 @@ class Database:
 
         On Postgres others write meanwhile: lock the fleet first (`fleets.operations.lock`).
         """
-        if self.embedded and not self._writer.acquire(timeout=_WRITER_WAIT_SECONDS):
-            raise PoolTimeout("another write is holding the database")
-        try:
-            # Reading and then writing fails at once on SQLite unless the lock is taken up front.
-            with self._session(_BEGIN_IMMEDIATE if self.embedded else _BEGIN) as session:
-                yield session
-                session.commit()
-        finally:
-            if self.embedded:
-                self._writer.release()
+        # Reading and then writing fails at once on SQLite unless the lock is taken up front.
+        with self._turn(), self._session(_BEGIN_IMMEDIATE if self.embedded else _BEGIN) as session:
+            yield session
+            session.commit()
         for callback in session.info.get("after_commit", ()):
             try:
                 callback(self)
             except Exception:
                 log.exception("a step after the commit failed")
+
+    @contextmanager
+    def write_prepared(self) -> Iterator[Connection]:
+        """`write` with no session, for `Prepared` statements alone."""
+        with self._turn(), self.engine.connect() as connection:
+            (_BEGIN_IMMEDIATE if self.embedded else _BEGIN).run(connection)
+            yield connection
+            _COMMIT.run(connection)
 
     async def query(self, read: Callable[[Session], T]) -> T:
         """Run `read` in a read transaction, off the event loop."""
@@ -94,12 +98,24 @@ class Database:
 
         return _once_more_if_stale(run)
 
-    async def first(self, query: Prepared, /, **parameters: Any) -> Any:
-        """The first of `rows`, or None, for an indexed query asked from the event loop."""
-        run = partial(self.rows, query, **parameters)
-        # A SQLite reader waits for no writer, and is done sooner than a thread is handed the work.
-        rows = run() if self.embedded else await to_thread.run_sync(run)
+    async def first(self, statement: Prepared, /, **parameters: Any) -> Any:
+        """The first row, or None, of a quick statement that is safe to run twice."""
+        if self._loop_pool is None:
+            # A SQLite reader waits for no writer, and is done before a thread would have begun.
+            rows = self.rows(statement, **parameters)
+        else:
+            rows = await self._loop_pool.run(statement, parameters)
         return rows[0] if rows else None
+
+    @contextmanager
+    def _turn(self) -> Iterator[None]:
+        if self.embedded and not self._writer.acquire(timeout=_WRITER_WAIT_SECONDS):
+            raise PoolTimeout("another write is holding the database")
+        try:
+            yield
+        finally:
+            if self.embedded:
+                self._writer.release()
 
     def _session(self, begin: Prepared) -> Session:
         def opened() -> Session:
@@ -115,6 +131,8 @@ class Database:
 
     def close(self) -> None:
         self.engine.dispose()
+        if self._loop_pool is not None:
+            self._loop_pool.close()
 
 
 def after_commit(session: Session, callback: Callable[[Database], None]) -> None:
@@ -161,14 +179,14 @@ _ENGINE: dict[str, Any] = {
     "json_deserializer": orjson.loads,
     "pool_size": 8,
 }
+# The driver's own BEGIN is off because `Database` sends one that names the isolation level.
+_POSTGRES = {"autocommit": True, "connect_timeout": 5, "client_encoding": "utf8"}
 
 
 def _postgres(settings: Settings) -> Engine:
     assert settings.database_url is not None
     url = make_url(settings.database_url.get_secret_value()).set(drivername="postgresql+psycopg")
-    # The driver's own BEGIN is off because `Database` sends one that names the isolation level.
-    arguments = {"autocommit": True, "connect_timeout": 5, "client_encoding": "utf8"}
-    return create_engine(url, connect_args=arguments, max_overflow=12, **_ENGINE)
+    return create_engine(url, connect_args=_POSTGRES, max_overflow=12, **_ENGINE)
 
 
 def _sqlite(settings: Settings) -> Engine:

@@ -1,7 +1,7 @@
 """Statements that run for every reading or prediction, with as little around them as can be."""
 
 from collections import namedtuple
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import orjson
@@ -28,18 +28,22 @@ class Prepared:
         self._statement = statement
         self._compiled: dict[str, _Compiled] = {}
 
+    def compiled(self, dialect: Dialect) -> "_Compiled":
+        if dialect.name not in self._compiled:
+            self._compiled[dialect.name] = _Compiled(self._statement, dialect)
+        return self._compiled[dialect.name]
+
     def run(self, on: Session | Connection, /, **parameters: Any) -> list[Any]:
         """Run it, and give its rows, if it has any."""
         connection = on.connection() if isinstance(on, Session) else on
         dialect = connection.dialect
-        if (compiled := self._compiled.get(dialect.name)) is None:
-            compiled = self._compiled[dialect.name] = _Compiled(self._statement, dialect)
+        compiled = self.compiled(dialect)
         driver = connection.connection.dbapi_connection
         assert driver is not None
         try:
             cursor = driver.cursor()
             cursor.execute(compiled.text, compiled.bound(parameters))
-            return compiled.rows(cursor)
+            return compiled.rows(cursor, cursor.fetchall()) if compiled.columns else []
         except dialect.loaded_dbapi.Error as error:
             raise translated(connection, compiled.text, error) from error
 
@@ -82,8 +86,8 @@ class _Compiled:
             (name, bind, bind.type.dialect_impl(dialect).bind_processor(dialect))
             for bind, name in compiled.bind_names.items()
         ]
-        self._columns = list(getattr(statement, "exported_columns", ()))
-        names = [str(column.key) for column in self._columns]
+        self.columns = list(getattr(statement, "exported_columns", ()))
+        names = [str(column.key) for column in self.columns]
         self._row: Any = namedtuple("Row", names, rename=True)  # type: ignore[misc]
         self._converters: list[tuple[int, _Convert]] | None = None
 
@@ -94,16 +98,13 @@ class _Compiled:
             values[name] = convert(value) if convert else value
         return values if self._order is None else [values[name] for name in self._order]
 
-    def rows(self, cursor: Any) -> list[Any]:
-        if not self._columns:
-            return []
+    def rows(self, cursor: Any, rows: Sequence[Any]) -> list[Any]:
         if self._converters is None:  # they depend on the types that the database reports
             found = (
                 column.type.dialect_impl(self._dialect).result_processor(self._dialect, about[1])
-                for column, about in zip(self._columns, cursor.description, strict=True)
+                for column, about in zip(self.columns, cursor.description, strict=True)
             )
             self._converters = [(place, each) for place, each in enumerate(found) if each]
-        rows = cursor.fetchall()
         if self._converters:
             rows = [list(row) for row in rows]
             for place, convert in self._converters:

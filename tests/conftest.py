@@ -1,7 +1,7 @@
 """Fixtures. A test that takes `api` runs on both deployments; `-k embedded` picks one."""
 
 import os
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 
 for _variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(_variable, "1")
@@ -10,7 +10,10 @@ import pytest  # noqa: E402
 
 pytest.register_assert_rewrite("tests.services")
 
-from tests.services import DEPLOYMENTS, Service, why_unavailable  # noqa: E402
+from service.database import Database  # noqa: E402
+from service.migrating import migrate  # noqa: E402
+from service.settings import Settings  # noqa: E402
+from tests.services import DEPLOYMENTS, Service, postgres_database, why_unavailable  # noqa: E402
 
 _QUICK_STOP = {"drain_seconds": 1}
 
@@ -65,6 +68,16 @@ def demo_service(tmp_path_factory):
         service.settle()
         assert "could not be added" not in service.log, service.log
         yield service
+
+
+@pytest.fixture
+def idle_db(deployment, tmp_path):
+    """An empty database with no API and no workers, so that its jobs stay queued."""
+    with ExitStack() as stack:
+        url = stack.enter_context(postgres_database()) if deployment == "postgres" else None
+        db = stack.enter_context(closing(Database(Settings(data_dir=tmp_path, database_url=url))))
+        migrate(db)
+        yield db
 
 
 @pytest.fixture

@@ -13,14 +13,17 @@ from service.jobs.operations import enqueue
 from service.problems import Problem, not_found
 from service.reactions import announce
 from service.statements import Prepared, among
-from service.tables import UtcDateTime, now
+from service.tables import Json, UtcDateTime, now
 
 T = TypeVar("T")
 
 
 @dataclass(frozen=True)
 class AssetsOutdated:
-    """Announced when some of the locked fleet's assets were marked stale."""
+    """Announced when some of the locked fleet's assets were marked stale.
+
+    `readings.appending` announces nothing, and has to stand aside wherever a reaction would act.
+    """
 
     fleet: Fleet
 
@@ -28,12 +31,12 @@ class AssetsOutdated:
 _IDS = select(Asset.name, Asset.id).where(
     Asset.fleet_id == bindparam("fleet"), Asset.name.in_(bindparam("names", expanding=True))
 )
-_OUTDATE = update(Asset).values(
+OUTDATE = update(Asset).values(
     version=Asset.version + 1,
     stale_since=func.coalesce(Asset.stale_since, bindparam("now", type_=UtcDateTime)),
 )
-_OUTDATE_ALL = Prepared(_OUTDATE.where(Asset.fleet_id == bindparam("fleet")))
-_OUTDATE_SOME = Prepared(_OUTDATE.where(among(Asset.id, "ids")))
+_OUTDATE_ALL = Prepared(OUTDATE.where(Asset.fleet_id == bindparam("fleet")))
+_OUTDATE_SOME = Prepared(OUTDATE.where(among(Asset.id, "ids")))
 
 
 def in_chunks(items: Sequence[T], size: int = 5000) -> Iterator[Sequence[T]]:
@@ -89,15 +92,17 @@ def mark_stale(session: Session, fleet: Fleet, asset_ids: Iterable[int] | None =
 
 def request_refresh(session: Session, fleet: Fleet, *, delay: float = 0) -> None:
     """Queue the job that refreshes the fleet's stale assets and decides whether to refit."""
-    enqueue(
-        session,
-        "refresh",
-        {"fleet_id": fleet.id},
-        queue="refresh",
-        fleets=[fleet.name],
-        key=f"refresh:{fleet.id}",
-        delay=delay,
-    )
+    enqueue(session, **refresh_job(fleet), delay=delay)
+
+
+def refresh_job(fleet: Fleet) -> Json:
+    return {
+        "kind": "refresh",
+        "payload": {"fleet_id": fleet.id},
+        "queue": "refresh",
+        "fleets": [fleet.name],
+        "key": f"refresh:{fleet.id}",
+    }
 
 
 def set_loads(

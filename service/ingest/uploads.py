@@ -29,8 +29,8 @@ from service.problems import Problem, invalid_fields
 T = TypeVar("T", bound=Table)
 PREVIEW_ROWS = 20
 
-_PLAIN = Handling()
-_SMALL_BYTES = 4096
+PLAIN = Handling()
+SMALL_BYTES = 4096
 _LARGE_BYTES = 1 << 18
 _LARGE_UPLOADS = CapacityLimiter(2)
 """They take turns, which bounds memory and leaves threads for other requests."""
@@ -86,7 +86,7 @@ class Receiver(Generic[T]):
 
     def _parsed(self, request: Request, pairs: list[tuple[str, str]]) -> tuple[Handling, Any]:
         if not pairs:
-            return _PLAIN, _no_options(self.options)
+            return PLAIN, no_options(self.options)
         try:
             handling = Handling.model_validate(
                 {name: value for name, value in pairs if name in Handling.model_fields}
@@ -103,7 +103,7 @@ class Receiver(Generic[T]):
     ) -> UploadResult:
         with ExitStack() as stack, suppress(_DryRun):
             table: T | None = None
-            if size > _SMALL_BYTES:  # unpacking takes time, and need not hold up other writers
+            if size > SMALL_BYTES:  # unpacking takes time, and need not hold up other writers
                 with db.read() as session:
                     found = (fleets.find if handling.dry_run else fleets.get)(session, name)
                 fleet = found or Fleet(settings={}, derived_signals={}, signal_names=[])
@@ -117,7 +117,7 @@ class Receiver(Generic[T]):
                     table.report.warn(f"There is no fleet {name!r} yet; its defaults were assumed.")
                 first_data = fleet.time_kind is None
                 outcome = self.store(session, fleet, table, handling)
-                result = _result(table, outcome, handling)
+                result = result_of(table, outcome, handling)
                 if first_data and not outcome.accepted:
                     fleet.time_kind = None
                 if handling.dry_run:
@@ -137,7 +137,7 @@ class Receiver(Generic[T]):
 
 
 @cache
-def _no_options(kind: type[ReadOptions]) -> ReadOptions:
+def no_options(kind: type[ReadOptions]) -> ReadOptions:
     return kind()
 
 
@@ -176,7 +176,7 @@ def _lost_line_ends(body: IO[bytes]) -> str:
     return " The body has no line ends: curl -d removes them, so use --data-binary."
 
 
-def _result(table: Table, outcome: Outcome, handling: Handling) -> UploadResult:
+def result_of(table: Table, outcome: Outcome, handling: Handling) -> UploadResult:
     report = table.report
     warnings = report.warnings
     refusals = []

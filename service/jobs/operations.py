@@ -3,10 +3,10 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import timedelta
-from typing import Literal
+from typing import Any, Literal
 
 import structlog
-from sqlalchemy import bindparam, case, insert, select, update
+from sqlalchemy import bindparam, case, insert, literal, select, update
 from sqlalchemy.orm import Session
 
 from service.database import after_commit, locking
@@ -28,7 +28,7 @@ class JobEnded:
 
 # A job that was asked for again while it ran rests this long. Under steady ingestion each run then
 # takes in many changes, and leaves the database to the uploads.
-_REST = timedelta(seconds=0.2)
+REST = timedelta(seconds=0.2)
 
 _DUE = bindparam("due", type_=UtcDateTime)
 # An UPDATE, for its row lock: the job cannot start before this transaction's data are visible.
@@ -44,13 +44,18 @@ _REST_TWINS = Prepared(
     .values(due_at=_DUE, sent_at=None)
 )
 _LOCKED = locking(select(Job).where(Job.id == bindparam("id")))
-_GIVEN = ("kind", "queue", "payload", "fleets", "key", "outdates", "parent_id", "request_id")
-_INSERT = Prepared(
-    insert(Job)
-    .values({name: bindparam(name) for name in (*_GIVEN, "due_at", "created_at")})
-    .values(status="queued", attempts=0, progress=0.0)
-    .returning(Job.id)
-)
+_GIVEN = ("kind", "queue", "payload", "fleets", "key", "outdates", "parent_id")
+NEW_ROW: dict[str, Any] = {
+    **{
+        name: bindparam(f"job_{name}", type_=Job.__table__.c[name].type)
+        for name in (*_GIVEN, "request_id", "created_at", "due_at")
+    },
+    "status": literal("queued"),
+    "attempts": literal(0),
+    "progress": literal(0.0),
+}
+"""The columns of a queued job, whose parameters `new_row` gives."""
+_INSERT = Prepared(insert(Job).values(NEW_ROW).returning(Job.id))
 
 
 def enqueue(
@@ -69,26 +74,35 @@ def enqueue(
 
     If a job with the same `key` has yet to start, that one is returned in place of a new one.
     """
-    due = now() + timedelta(seconds=delay)
-    twin = key and _JOIN_QUEUED.first(session, same_key=key, due=due, latest=due + _REST)
+    row = new_row(
+        delay,
+        kind=kind,
+        payload=payload,
+        queue=queue,
+        fleets=sorted(set(fleets)),
+        key=key,
+        outdates=outdates,
+        parent_id=parent_id,
+    )
+    due = row["job_due_at"]
+    twin = key and _JOIN_QUEUED.first(session, same_key=key, due=due, latest=due + REST)
     if twin and twin.due_at != due:
         return int(twin.id)
-    row = {
-        "kind": kind,
-        "queue": queue,
-        "payload": payload,
-        "fleets": sorted(set(fleets)),
-        "key": key,
-        "outdates": outdates,
-        "parent_id": parent_id,
-        "due_at": due,
-        "created_at": now(),
-        "request_id": structlog.contextvars.get_contextvars().get("request_id"),
-    }
     job_id: int = twin.id if twin else _INSERT.scalar(session, **row)
     if not delay:
         wake(session, queue, job_id)
     return job_id
+
+
+def new_row(delay: float = 0, **given: Any) -> Json:
+    """The parameters of `NEW_ROW`, from the arguments of `enqueue`."""
+    created = now()
+    return {
+        **{f"job_{name}": given.get(name) for name in _GIVEN},
+        "job_request_id": structlog.contextvars.get_contextvars().get("request_id"),
+        "job_created_at": created,
+        "job_due_at": created + timedelta(seconds=delay),
+    }
 
 
 def wake(session: Session, queue: str, job_id: int) -> None:
@@ -136,7 +150,7 @@ def end(
         session.delete(job)
     session.flush()
     if key is not None:
-        _REST_TWINS.run(session, same_key=key, due=now() + _REST)
+        _REST_TWINS.run(session, same_key=key, due=now() + REST)
     if job.parent_id is None:
         announce(session, JobEnded(job, outdated))
     else:

@@ -49,7 +49,7 @@ async def wait_while(request: Request, pending: Callable[[], Awaitable[bool]]) -
         if request.app.state.draining or (waited > 1 and await request.is_disconnected()):
             return
         # Looking ever less often adds at most a tenth to the wait.
-        await asyncio.sleep(min(max(waited / 10, 0.004), 0.5))
+        await asyncio.sleep(min(max(waited / 10, 0.002), 0.5))
 
 
 async def wait_for_job(request: Request, job_id: int) -> None:

@@ -52,8 +52,11 @@ class Caller:
         if self.fleets is not None:
             raise Problem(403, "This needs a key that is not limited to some fleets.")
 
+    def has_role(self, role: Role) -> bool:
+        return _ROLES.index(self.role) >= _ROLES.index(role)
+
     def require_role(self, role: Role) -> None:
-        if _ROLES.index(self.role) < _ROLES.index(role):
+        if not self.has_role(role):
             raise Problem(403, f"This needs the role {role}; the key has the role {self.role}.")
 
     def visible(self, fleet_name: Any) -> ColumnElement[bool]:

@@ -1,6 +1,8 @@
 """Asking for models, choosing the active one, and deciding when a fleet is fitted again."""
 
 import hashlib
+import math
+import sys
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -161,11 +163,19 @@ def basis_of(fleet: Fleet, source: Fleet) -> Json:
     }
 
 
-def has_grown(fleet: Fleet, source: Fleet, *, has_model: bool) -> bool:
-    """Whether `source` has enough new readings since the last automatic fit of `fleet`."""
-    last = (fleet.fit_basis or {}).get("readings", 0)
-    growth = _GROWTH if has_model else _GROWTH_WITHOUT_MODEL
-    return bool(source.readings_written > last and source.readings_written >= last * growth)
+def learns_from_itself(fleet: Fleet) -> bool:
+    return fleet.refits and fleet.active_model_id is not None and not fleet.training_fleet_id
+
+
+def readings_before_refit(fleet: Fleet) -> int:
+    """The most that `readings_written` can be before an upload itself queues a refit."""
+    return _grown_at(fleet, _GROWTH) - 1 if learns_from_itself(fleet) else sys.maxsize
+
+
+def _grown_at(fleet: Fleet, growth: float) -> int:
+    """The count of readings that calls for the next automatic fit of `fleet`."""
+    last: int = (fleet.fit_basis or {}).get("readings", 0)
+    return max(last + 1, math.ceil(last * growth))
 
 
 def refit_if_due(session: Session, fleet: Fleet, *, has_model: bool) -> None:
@@ -175,7 +185,8 @@ def refit_if_due(session: Session, fleet: Fleet, *, has_model: bool) -> None:
     source = session.get(Fleet, fleet.training_fleet_id or fleet.id) or fleet
     last, basis = fleet.fit_basis, basis_of(fleet, source)
     if last is not None:
-        grown = has_grown(fleet, source, has_model=has_model)
+        growth = _GROWTH if has_model else _GROWTH_WITHOUT_MODEL
+        grown = source.readings_written >= _grown_at(fleet, growth)
         if not grown and basis | {"readings": 0} == last | {"readings": 0}:
             return
     elif not (basis["readings"] or basis["endings"] or fleet.active_model_id):

@@ -35,19 +35,15 @@ def resume_refreshing(session: Session, ended: JobEnded) -> None:
 @on(AssetsOutdated)
 def refit_on_growth(session: Session, outdated: AssetsOutdated) -> None:
     fleet = outdated.fleet
-    if _learns_from_itself(fleet) and operations.has_grown(fleet, fleet, has_model=True):
+    if fleet.readings_written > operations.readings_before_refit(fleet):
         operations.refit_if_due(session, fleet, has_model=True)
 
 
 @on(EventsChanged)
 def refit_on_events(session: Session, changed: EventsChanged) -> None:
-    if _learns_from_itself(changed.fleet):
+    if operations.learns_from_itself(changed.fleet):
         changed.fleet.endings_seen += 1
         operations.refit_if_due(session, changed.fleet, has_model=True)
-
-
-def _learns_from_itself(fleet: Fleet) -> bool:
-    return fleet.refits and fleet.active_model_id is not None and not fleet.training_fleet_id
 
 
 @on(FleetDeleting)

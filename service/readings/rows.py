@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import psycopg
@@ -17,6 +17,13 @@ from service.statements import Prepared, translated
 
 Row = tuple[int, float, bytes]
 """An asset's id, a time, and packed cells."""
+
+
+class NamedRow(NamedTuple):
+    asset: str
+    time: float
+    cells: bytes
+
 
 _FEW, _MANY = 20, 2000
 _THE_ROW = (Reading.asset_id == bindparam("asset")) & (Reading.time == bindparam("at"))
@@ -93,9 +100,9 @@ def insert(session: Session, rows: list[Row]) -> None:
         raise translated(connection, _COPY, error) from error
 
 
-def append(session: Session, fleet_id: int, asset: str, time: float, cells: bytes) -> int | None:
+def append(session: Session, fleet_id: int, row: NamedRow) -> int | None:
     """Insert one row and give its asset's id; or None if the asset is new, or the row is not."""
-    return _APPEND.scalar(session, fleet=fleet_id, asset=asset, at=time, packed=cells)
+    return _APPEND.scalar(session, fleet=fleet_id, asset=row.asset, at=row.time, packed=row.cells)
 
 
 def rewrite(session: Session, rows: list[Row]) -> None:

@@ -57,7 +57,10 @@ def write(session: Session, fleet: Fleet, values: Values, *, replace: bool = Fal
     """
     if not values.row.size:
         return Written()
-    if values.row[0] == values.row[-1] and _appended(session, fleet, values):
+    one = as_one_row(fleet, values)
+    if one and (asset_id := bulk.append(session, fleet.id, one)):
+        _count(session, fleet, 1)
+        assets.mark_stale(session, fleet, [asset_id])
         return Written(accepted=1)
     used = np.unique(values.asset).tolist()
     ids = assets.ensure(session, fleet, [values.assets[i] for i in used])
@@ -133,6 +136,25 @@ def write(session: Session, fleet: Fleet, values: Values, *, replace: bool = Fal
     return Written(accepted, duplicates, sorted(conflicts, key=lambda conflict: conflict.row))
 
 
+def as_one_row(fleet: Fleet, values: Values) -> bulk.NamedRow | None:
+    """`values`, if they are one row of signals that the fleet has: that needs no merging."""
+    if values.row[0] != values.row[-1]:
+        return None
+    names, signals = fleet.signal_names, values.signal.tolist()
+    keys = set(zip(values.asset.tolist(), values.time.tolist(), strict=True))
+    if len(keys) > 1 or NO_SIGNAL in signals:
+        return None
+    try:
+        places = [names.index(values.signals[signal]) for signal in signals]
+    except ValueError:
+        return None
+    if len(set(places)) < len(places):
+        return None
+    cells = sorted(zip(places, values.quality.tolist(), values.value.tolist(), strict=True))
+    asset, time = keys.pop()
+    return bulk.NamedRow(values.assets[asset], time + 0.0, np.array(cells, CELL).tobytes())
+
+
 def erase_signal(session: Session, fleet: Fleet, name: str, asset_ids: Sequence[int]) -> None:
     """Remove every value of `name` from these assets. Their rows stay, and still add age."""
     if name not in fleet.signal_names:
@@ -172,27 +194,6 @@ class _Cells:
     @property
     def columns(self) -> tuple[np.ndarray, ...]:
         return self.asset, self.time, self.signal, self.value, self.quality
-
-
-def _appended(session: Session, fleet: Fleet, values: Values) -> bool:
-    """Stores one new row of a known asset and signals, the commonest write, with no merging."""
-    names, signals = fleet.signal_names, values.signal.tolist()
-    keys = set(zip(values.asset.tolist(), values.time.tolist(), strict=True))
-    if len(keys) > 1 or len(set(signals)) < len(signals) or NO_SIGNAL in signals:
-        return False
-    try:
-        places = [names.index(values.signals[signal]) for signal in signals]
-    except ValueError:
-        return False
-    cells = sorted(zip(places, values.quality.tolist(), values.value.tolist(), strict=True))
-    asset, time = keys.pop()
-    packed = np.array(cells, CELL).tobytes()
-    asset_id = bulk.append(session, fleet.id, values.assets[asset], time + 0.0, packed)
-    if asset_id is None:
-        return False
-    _count(session, fleet, 1)
-    assets.mark_stale(session, fleet, [asset_id])
-    return True
 
 
 def _count(session: Session, fleet: Fleet, rows: int) -> None:
