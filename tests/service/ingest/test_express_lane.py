@@ -58,9 +58,8 @@ def test_the_lane_and_the_route_answer_and_store_alike(api, times):
         statuses.add(ours.status_code)
 
     assert statuses == {200, 409, 422}
-    for asset in "AB":
-        stored = api.items(f"{lane}/assets/{asset}/readings")
-        assert stored == api.items(f"{route}/assets/{asset}/readings")
+    stored = api.items(f"{lane}/readings")
+    assert stored == api.items(f"{route}/readings")
     assert any("depth" in row for row in stored)
 
 
