@@ -7,7 +7,7 @@ import sys
 import time
 from pathlib import Path
 
-from workers.supervisor import _ONE_THREAD
+from workers.supervisor import ONE_THREAD
 
 
 def main() -> None:
@@ -24,7 +24,7 @@ def _finishes(name: str) -> bool:
     print(f"\n## {name}\n", flush=True)
     started = time.monotonic()
     command = [sys.executable, "-u", "-m", f"benchmarks.{name}"]
-    status = subprocess.run(command, env=os.environ | _ONE_THREAD).returncode
+    status = subprocess.run(command, env=os.environ | ONE_THREAD).returncode
     outcome = f"FAILED with status {status} after" if status else "took"
     print(f"\n{name} {outcome} {time.monotonic() - started:.0f} s.", flush=True)
     return status == 0

@@ -18,7 +18,8 @@ from service.operations import presence
 log = structlog.get_logger()
 
 # Read by the numeric libraries as they load. More processes, not more threads, use more cores.
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_LONGEST_PAUSE_SECONDS = 30
 
 
 class Supervisor:
@@ -63,8 +64,9 @@ class Supervisor:
             keeper.join(timeout=5)
 
     def _keep(self, queue: str) -> None:
+        stillborn = 0
         while True:
-            name = uuid.uuid4().hex[:12]
+            name, started = uuid.uuid4().hex[:12], time.monotonic()
             with self._guard:
                 if self._stop.is_set():
                     return
@@ -81,7 +83,10 @@ class Supervisor:
             with suppress(*UNAVAILABLE), self._db.write() as session:  # else its lease runs out
                 leases.reclaim(session, name, counts=not stopping)
                 presence.leave(session, name)
-            self._stop.wait(0.2)
+            # Python exits with 1 on an uncaught error, such as a bad setting or a broken install.
+            failed_to_start = child.returncode == 1 and time.monotonic() - started < 30
+            stillborn = stillborn + 1 if failed_to_start else 0
+            self._stop.wait(min(0.2 * 2 ** min(stillborn, 8), _LONGEST_PAUSE_SECONDS))
 
     def _spawn(self, queue: str, name: str) -> subprocess.Popen[bytes]:
         data_dir = {"WEARCAST_DATA_DIR": str(self._db.settings.data_dir.resolve())}
@@ -90,7 +95,7 @@ class Supervisor:
             [sys.executable, "-P", "-m", "workers.process", queue, name],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=_ONE_THREAD | dict(os.environ) | data_dir,
+            env=ONE_THREAD | dict(os.environ) | data_dir,
             start_new_session=True,  # Ctrl-C reaches only us, and we drain them
         )
         assert child.stdin is not None

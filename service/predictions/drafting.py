@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import structlog
 
+from prognostics._words import duration
 from prognostics.errors import CannotFit, InvalidInput
 from prognostics.history import Life, Limit
 from prognostics.life import RemainingLife
@@ -114,7 +115,8 @@ def _if_failed(timeline: Timeline, axis: TimeAxis, limits: Sequence[Limit]) -> D
     span = timeline.current
     limit = limit_reached(span.life, limits)
     if span.ending is not None:
-        cause = f"It failed at {axis.show(span.end)}."
+        when = f"time {span.end:.12g}" if axis.kind == "number" else axis.show(span.end)
+        cause = f"It failed at {when}."
         remedy = "An `installed` event or a later reading starts its next life."
     elif limit is not None:
         cause = f"Its signal {limit.signal!r} has reached the limit {limit.level:g}."
@@ -143,6 +145,6 @@ def _silent_signals(life: Life, axis: TimeAxis, limits: Sequence[Limit]) -> list
     for name in dict.fromkeys(limit.signal for limit in limits):
         ages, _ = life.observed(name)
         if ages.size > 1 and life.age - ages[-1] > 3 * np.median(np.diff(ages)):
-            silence = f"{life.age - ages[-1]:g} {axis.unit}"
+            silence = duration(life.age - ages[-1], axis.unit)
             warnings.append(f"The last good reading of {name!r} is {silence} old.")
     return warnings
