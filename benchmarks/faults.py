@@ -1,14 +1,18 @@
-"""The long form of the fault suite: fifty faults on each deployment."""
+"""The long forms of two test suites: fifty faults on each deployment, and Schemathesis."""
 
 import tempfile
 import time
+from pathlib import Path
 
+from benchmarks._measuring import verdict
+from tests.contract import fuzzing
 from tests.faults import chaos
+from tests.services import Service
 
-FAULTS = 50
+FAULTS, CASES = 50, 25
 
 
-def main() -> None:
+def faults() -> None:
     print(
         "| Deployment | Faults | Rows acknowledged | Uploads resent | Lost | Doubled or stray "
         "| Half stored | Jobs | Predictions as undisturbed | Seconds | Target |"
@@ -32,6 +36,28 @@ def main() -> None:
             "met" if found.sound else f"missed {found.wrong_answers[:3]}",
         )
         print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def generated_requests() -> None:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        Service("embedded", folder, arguments=["--demo"], drain_seconds=1) as service,
+    ):
+        assert "The demo is ready.\n" in service.server.stdout
+        service.settle()
+        found = fuzzing.run(service, Path(folder), CASES)
+    statuses = ", ".join(f"{status}: {n:,}" for status, n in sorted(found.statuses.items()))
+    print(
+        f"\nSchemathesis, {CASES} cases an operation on the embedded demo: "
+        f"{found.statuses.total():,} requests ({statuses}). No 500: {verdict(found.passed)}."
+    )
+    if not found.passed:
+        print(found.output)
+
+
+def main() -> None:
+    faults()
+    generated_requests()
 
 
 if __name__ == "__main__":
