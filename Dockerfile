@@ -1,4 +1,5 @@
-FROM python:3.12-slim
+# The version that CI tests; the lock file gives later ones other releases of NumPy and SciPy.
+FROM python:3.11-slim
 
 # LightGBM loads the system's OpenMP library.
 RUN apt-get update && apt-get install -y --no-install-recommends libgomp1 \

@@ -53,9 +53,14 @@ def api(service):
 
 
 @pytest.fixture(scope="session")
-def embedded_api(_shared_services):
+def embedded_service(_shared_services):
     """For a test that has nothing to learn from a second database."""
-    return _shared_services("embedded").api
+    return _shared_services("embedded")
+
+
+@pytest.fixture(scope="session")
+def embedded_api(embedded_service):
+    return embedded_service.api
 
 
 @pytest.fixture(scope="session")
@@ -90,6 +95,23 @@ def start_service(tmp_path_factory):
             return stack.enter_context(Service(deployment, folder, **_QUICK_STOP | settings))
 
         yield start
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_collection_modifyitems(config, items):
+    """Shares the tests out under `--dist loadgroup`, a file at a time.
+
+    All files that use the demo go to one process, which builds it once. They start first, and the
+    quick tests of the mathematics come last, so that the processes end together.
+    """
+    if not config.getoption("loadgroup", False):
+        return
+    with_demo = {item.path for item in items if "demo_service" in item.fixturenames}
+    for item in items:
+        group = "demo" if item.path in with_demo else item.nodeid.partition("::")[0]
+        item.add_marker(pytest.mark.xdist_group(group))
+    mathematics = config.rootpath / "tests/prognostics"
+    items.sort(key=lambda item: (item.path not in with_demo, item.path.is_relative_to(mathematics)))
 
 
 @pytest.hookimpl(wrapper=True)

@@ -54,7 +54,7 @@ def breaks(released, current):
 
 def surface():
     facts = defaultdict(set)
-    for source in (_http, _methods, _library, _commands, _settings):
+    for source in (_http, _methods, _library, _commands, settings):
         for thing, *its_facts in source():
             facts[thing].update(its_facts)
     return dict(facts)
@@ -159,7 +159,7 @@ def _commands(command=None, name="wearcast"):
         yield from _commands(below, f"{name} {word}")
 
 
-def _settings():
+def settings():
     modules_in(workers.tasks)
     for group in Environment.__subclasses__():
         yield from ((f"WEARCAST_{name.upper()}",) for name in group.model_fields)

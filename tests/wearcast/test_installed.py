@@ -1,4 +1,4 @@
-"""Installed outside the checkout, Wearcast does the main job."""
+"""Installed as the manual says, outside the checkout, Wearcast does the main job."""
 
 import os
 import re
@@ -10,10 +10,9 @@ from pathlib import Path
 
 import pytest
 
+from tests.manual import INSTALL, ROOT, commands
 from tests.service.wear import gamma_rows
 from tests.services import Api, ok
-
-ROOT = Path(__file__).parents[2]
 
 
 def run(*command, **options):
@@ -22,9 +21,8 @@ def run(*command, **options):
     return done.stdout
 
 
-def wheel(folder):
-    run(sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", folder, cwd=ROOT)
-    return next(folder.glob("*.whl"))
+def checkout(folder):
+    return "."
 
 
 def git_url(folder):
@@ -40,24 +38,18 @@ def git_url(folder):
     return f"git+{copy.as_uri()}"
 
 
-@pytest.mark.parametrize("source", [wheel, git_url])
+@pytest.mark.parametrize("source", [checkout, git_url])
 def test_an_installed_copy_works_in_a_folder_with_its_own_workers_and_migrations(source, tmp_path):
-    # The dependencies are lent by path. That leaves out this checkout's editable install.
-    lent = {sysconfig.get_path("purelib"), str(Path(pytest.__file__).parents[1])}
     home, folder = tmp_path / "environment", tmp_path / "plant"
-    run(sys.executable, "-m", "venv", "--without-pip", home)
+    here = INSTALL.replace("/opt/wearcast", str(home)).replace("/var/lib/wearcast", "data")
+    make_environment, install, serve = map(str.split, commands(here))
+    # pip and the dependencies are lent by path. That leaves out this checkout's editable install.
+    lent = {sysconfig.get_path("purelib"), str(Path(pytest.__file__).parents[1])}
+    run(sys.executable, *make_environment[1:], "--without-pip")
     next(home.glob("lib/*/site-packages")).joinpath("lent.pth").write_text("\n".join(lent))
-    run(
-        home / "bin/python",
-        "-m",
-        "pip",
-        "install",
-        "--no-deps",
-        "--no-index",
-        "--no-build-isolation",
-        "--ignore-installed",
-        source(tmp_path),
-    )
+    offline = "--no-deps", "--no-index", "--no-build-isolation", "--ignore-installed"
+    assert (install[0], install[-1]) == (f"{home}/bin/pip", ".")
+    run(home / "bin/python", "-m", "pip", *install[1:-1], *offline, source(tmp_path), cwd=ROOT)
     (folder / "migrations").mkdir(parents=True)
     for shadow in ("workers.py", "service.py", "migrations/__init__.py", "migrations/env.py"):
         (folder / shadow).write_text("raise SystemExit('the user\\'s own file was run')")
@@ -69,7 +61,7 @@ def test_an_installed_copy_works_in_a_folder_with_its_own_workers_and_migrations
 
     where = run(home / "bin/python", "-Pc", "import workers; print(workers.__file__)", **there)
     printed = run(home / "bin/wearcast", "predict", "wear.csv", "--fail-above", "20", **there)
-    command = [home / "bin/wearcast", "serve", "--port", "0"]
+    command = [*serve, "--port", "0"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, **there) as server:
         try:
             link = next(line for line in server.stdout if "#key=" in line)
