@@ -14,6 +14,10 @@ from service.problems import Problem
 from service.web import View
 
 _LEAST_FREE_BYTES = 4 * 2**20
+# Hosted databases turn read-only as their disk fills.
+_READ_ONLY = text(
+    "SELECT pg_is_in_recovery() OR current_setting('default_transaction_read_only')::boolean"
+)
 
 
 class Readiness(View):
@@ -33,8 +37,8 @@ def check(db: Database) -> Readiness:
     if db.embedded and shutil.disk_usage(db.settings.data_dir).free < _LEAST_FREE_BYTES:
         raise Problem(503, "The disk of the embedded database is full.")
     with db.read() as session:
-        if not db.embedded and session.scalar(text("SELECT pg_is_in_recovery()")):
-            raise Problem(503, "The database is a standby, and takes no writes.")
+        if not db.embedded and session.scalar(_READ_ONLY):
+            raise Problem(503, "The database takes no writes: it is a standby, or set read-only.")
         alive = presence.alive(session)
     workers = {queue: alive[queue] for queue in get_args(Queue)}
     problems = [f"No worker serves the {queue} queue." for queue, n in workers.items() if not n]

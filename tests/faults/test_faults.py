@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import psutil
+import psycopg
 import pytest
 
 from service.jobs.operations import enqueue
@@ -63,6 +64,11 @@ def test_absent_servers_show_in_readiness_and_the_service_recovers(own_servers, 
         postgres.start()
         redis.start()
         assert api.fresh(f"{fleet}/assets/A/rul")["median"] == pytest.approx(15.1663, abs=1e-4)
+
+        with psycopg.connect(postgres.url, autocommit=True) as operator:
+            operator.execute("ALTER SYSTEM SET default_transaction_read_only = on")
+            operator.execute("SELECT pg_reload_conf()")
+        eventually(lambda: "read-only" in api.get("/readyz").json().get("detail", ""))
         service.stop()
 
 
