@@ -14,7 +14,7 @@ DataDir = Annotated[
 ]
 
 
-def open_database(**overrides: object) -> Database:
+def open_database(*, may_be_new: bool = False, **overrides: object) -> Database:
     """The database of the settings, with its tables current.
 
     The embedded one is migrated here. Postgres is shared with other processes, so its operator
@@ -24,6 +24,13 @@ def open_database(**overrides: object) -> Database:
     logs.configure(settings.log_level)
     db = Database(settings)
     if db.embedded:
+        # A key made, or a reading stored, in the wrong folder would never reach the service.
+        if not may_be_new and migrating.stored_revision(db) is None:
+            typer.echo(
+                f"wearcast: making a new database in {settings.data_dir.resolve()}. If the "
+                "service has one elsewhere, give its --data-dir or WEARCAST_DATABASE_URL.",
+                err=True,
+            )
         migrating.migrate(db)
     migrating.require_current(db)
     return db

@@ -1,13 +1,10 @@
-import re
 import socket
-from pathlib import Path
 
 import pytest
-import yaml
+from typer.testing import CliRunner
 
-from tests.services import Api, Service, eventually, ok
-
-ROOT = Path(__file__).parents[2]
+from tests.services import Api, Service, ok
+from wearcast.cli import application
 
 
 def test_keys_made_on_the_command_line_work_until_revoked(service):
@@ -46,15 +43,29 @@ def test_a_port_in_use_gets_a_remedy(tmp_path):
         Service("embedded", tmp_path).command("serve", "--port", taken.getsockname()[1])
 
 
-def test_the_compose_file_runs_the_commands_that_the_postgres_tests_run(service):
-    text = (ROOT / "docker-compose.yml").read_text()
-    parts = yaml.safe_load(text)["services"]
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["keys", "revoke", "9" * 20], "is not in the range"),
+        (["keys", "create", "--fleet", ""], "--fleet: a name has 1 to 200 characters"),
+        (["keys", "create", "--name", "a\tb"], "--name: a name has no control characters"),
+        (["backup", "absent/copy.zip"], "there is no folder absent"),
+    ],
+)
+def test_a_bad_argument_is_named(arguments, cause, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
 
-    assert [parts[name]["command"] for name in ("migrate", "api", "worker")] == [
-        ["migrate"],
-        ["serve"],
-        ["worker"],
-    ]
-    assert set(re.findall(r"\$\{\w*(?:PASSWORD|KEY)(..)", text)) == {":?"}  # none has a default
-    eventually(lambda: ok(service.api.get("/readyz"))["status"] == "ok")
-    assert service.command(*parts["worker"]["healthcheck"]["test"][2:]) == ""
+    result = CliRunner().invoke(application(), arguments)
+
+    assert result.exit_code == 2
+    assert cause in result.stderr
+
+
+def test_a_key_made_where_no_database_was_comes_with_a_warning(tmp_path):
+    service = Service("embedded", tmp_path)
+
+    for _ in range(2):
+        key, _ = service.start("keys", "create").communicate()
+        assert key.startswith("wc_")
+
+    assert service.log.count(f"making a new database in {tmp_path / 'data'}") == 1

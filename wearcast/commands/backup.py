@@ -17,6 +17,8 @@ def backup(
     data_dir: DataDir = None,
 ) -> None:
     """Copy the whole database to a file. The service may be running."""
+    if not file.parent.is_dir():
+        raise typer.BadParameter(f"there is no folder {file.parent}", param_hint="FILE")
     db = Database(Settings().overridden(data_dir=data_dir))
     # Readable by its owner alone, and under its real name only once it is whole.
     descriptor, partial = tempfile.mkstemp(dir=file.parent, prefix=f".{file.name}.")

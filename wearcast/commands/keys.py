@@ -11,6 +11,8 @@ from wearcast.startup import DataDir, open_database
 
 keys = typer.Typer(help="Manage API keys, straight in the database.", no_args_is_help=True)
 
+KeyId = Annotated[int, typer.Argument(min=1, max=2**63 - 1, help="The first column of `list`.")]
+
 
 @keys.command()
 def create(
@@ -20,6 +22,13 @@ def create(
     data_dir: DataDir = None,
 ) -> None:
     """Make a key, and print it."""
+    from service.web import checked_name
+
+    for hint, text in (("--name", name), *(("--fleet", each) for each in fleet or ())):
+        try:
+            checked_name(text)
+        except ValueError as error:
+            raise typer.BadParameter(str(error), param_hint=hint) from None
     with open_database(data_dir=data_dir).write() as session:
         _, secret = operations.create(session, name, role, fleet or None)
     typer.echo(secret)
@@ -40,7 +49,7 @@ def list_keys(data_dir: DataDir = None) -> None:
 
 @keys.command()
 def rotate(
-    key_id: int,
+    key_id: KeyId,
     grace_seconds: Annotated[float, typer.Option(min=0, max=90 * 86400)] = 3600,
     data_dir: DataDir = None,
 ) -> None:
@@ -51,7 +60,7 @@ def rotate(
 
 
 @keys.command()
-def revoke(key_id: int, data_dir: DataDir = None) -> None:
+def revoke(key_id: KeyId, data_dir: DataDir = None) -> None:
     """End a key at once."""
     with open_database(data_dir=data_dir).write() as session:
         operations.revoke(operations.get(session, key_id))

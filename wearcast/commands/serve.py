@@ -18,7 +18,7 @@ def serve(
     from service.keys import operations as keys
     from wearcast.server import run_server
 
-    db = open_database(host=host, port=port, data_dir=data_dir)
+    db = open_database(may_be_new=True, host=host, port=port, data_dir=data_dir)
     settings = db.settings
     listener = _listen(settings.host, settings.port)
     address = _address(settings.host, listener.getsockname()[1])
