@@ -27,10 +27,12 @@ lock: .venv/installed-dev ## After a change to the dependencies in pyproject.tom
 	$(BIN)/uv pip compile -q pyproject.toml -c requirements-dev.lock $(LOCKING) -o requirements.lock
 LOCKING := --universal --python-version 3.11 --no-header --no-annotate
 
-.venv/installed: requirements.lock pyproject.toml
+.venv/bin/python:
 	@test -n "$(PYTHON)" || { echo "Wearcast needs Python 3.11 or later; set PYTHON=..."; exit 1; }
+	$(PYTHON) -m venv .venv
+
+.venv/installed: requirements.lock pyproject.toml | .venv/bin/python
 	@echo "Installing into .venv; the first time takes a minute or two."
-	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(PIP) --no-deps -r requirements.lock
 	$(PIP) --no-deps -e .
 	@touch $@
