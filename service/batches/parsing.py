@@ -11,6 +11,7 @@ from pydantic import Field
 from prognostics.arrays import Bools, Floats, Ints
 from prognostics.health.traces import Trace
 from service.batches import blocks
+from service.clock_units import seconds_in
 from service.ingest import limits, names
 from service.ingest.columns import Column, Known
 from service.ingest.options import ReadOptions, Text, Words
@@ -168,7 +169,7 @@ class BatchTable(Table):
         }
 
     def _elapsed(self, block: Block, column: Column) -> Floats:
-        seconds = block.numbers(column).values * (names.seconds_in(column.unit) or 1)
+        seconds = block.numbers(column).values * (seconds_in(column.unit) or 1)
         block.reject(np.isnan(seconds), column, "is not a number of seconds")
         return seconds
 

@@ -7,6 +7,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field
 
+from service.clock_units import seconds_in
 from service.fleets.tables import Fleet
 from service.problems import Problem
 
@@ -16,26 +17,7 @@ Time = Annotated[float | str, Field(description="A number, or an RFC 3339 timest
 """A time on the wire, of the fleet's kind."""
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_SECONDS = {
-    spelling: seconds
-    for seconds, spellings in {
-        1.0: "second sec s",
-        60.0: "minute min",
-        3600.0: "hour hr h",
-        86400.0: "day d",
-        604800.0: "week",
-        2629800.0: "month",
-        31557600.0: "year",
-    }.items()
-    for word in spellings.split()
-    for spelling in (word, word + "s")
-}
 _COUNTED = {"batch", "batches", "wafer", "wafers", "lot", "lots", "run", "runs"}
-
-
-def seconds_in(unit: str) -> float | None:
-    """The length of a unit of the clock; None for any other word."""
-    return _SECONDS.get(unit.lower())
 
 
 @dataclass(frozen=True)

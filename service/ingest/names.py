@@ -4,6 +4,7 @@ import re
 import unicodedata
 from functools import lru_cache
 
+from service.clock_units import SECONDS
 from service.ingest import limits
 from service.ingest.cells import Cell
 
@@ -29,26 +30,11 @@ TIME = (
 DAY = ("date", "day", "datum", "fecha", "start date", "event date")
 CLOCK = ("time", "time of day", "clock", "uhrzeit", "zeit", "heure", "hora", "start time")
 
-_SECONDS = {
-    name: seconds
-    for seconds, spellings in {
-        1e-6: "us µs μs microsecond microseconds",
-        1e-3: "ms millisecond milliseconds",
-        1.0: "s sec secs second seconds",
-        60.0: "min mins minute minutes",
-        3600.0: "h hr hrs hour hours",
-        86400.0: "d day days",
-        604800.0: "wk week weeks",
-        2629800.0: "month months",
-        31557600.0: "y yr yrs year years",
-    }.items()
-    for name in spellings.split()
-}
 _ONE_UNIT = (
     r"(?:[pnuµμmcdhkMG]?(?:m|g|s|A|V|W|Wh|Ah|VA|Pa|bar[ag]?|Hz|N|Nm|J|[lL]|Ω|[oO]hms?|Torr|S)"
     r"|[°º] ?[CFK]?|℃|℉|[CFK%‰]|(?i:deg ?[CF]?|psi[ag]?|rpm|pp[mb]|dBA?|in|inch(?:es)?|ft"
     r"|mils?|lbs?|gpm|ips|sccm|slm|lux|cycles?|wafers?|counts?|pct|percent|units?|utc|text|id|%RH"
-    rf"|{'|'.join(_SECONDS)}))[23²³]?"
+    rf"|{'|'.join(SECONDS)}))[23²³]?"
 )
 _UNIT = re.compile(rf"{_ONE_UNIT}(?:[/·* ]{_ONE_UNIT}){{0,2}}|(?i:[ymdhs]{{2,4}}[-/.: ]?){{2,6}}")
 _BRACKETED = re.compile(r"(.*\S)\s*(?:\(([^()]*)\)|\[([^\[\]]*)\])")
@@ -108,8 +94,3 @@ def split_unit(name: str) -> tuple[str, str]:
 
 def is_unit(text: str) -> bool:
     return len(text) <= 24 and bool(_UNIT.fullmatch(text))
-
-
-def seconds_in(unit: str | None) -> float | None:
-    """The length of a unit of clock time, or None for cycles, wafers and the like."""
-    return _SECONDS.get((unit or "").strip().lower())

@@ -7,6 +7,7 @@ from typing import IO, Any
 import numpy as np
 
 from prognostics.arrays import Bools, Floats, Ints
+from service.clock_units import seconds_in
 from service.ingest import limits, names, numbers, quality
 from service.ingest.columns import Column, Known
 from service.ingest.options import ReadOptions
@@ -35,6 +36,11 @@ class ReadingTable(Table):
         except Unreadable:
             self.__exit__()
             raise
+        if self.time.counted and not self.time.unit and seconds_in(known.time_unit):
+            self.report.warn(
+                f"The file's times seem to be {self.time.counted}, and will be shown as the "
+                f"fleet's {known.time_unit}. If that is wrong, set the fleet's `time_unit`."
+            )
 
     def describe(self) -> dict[str, Any]:
         return {"layout": self.layout, **super().describe()}

@@ -10,6 +10,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from prognostics.arrays import Bools, Floats, Ints
+from service.clock_units import SECONDS, seconds_in
 from service.ingest import dates, names, numbers, zones
 from service.ingest.cells import Cell, Cells, RawBlock
 from service.ingest.columns import Column, Columns, Known, TimeKind
@@ -123,7 +124,7 @@ class TimeReader:
     def _unit(self) -> str | None:
         column = self.columns[0]
         unit = column.unit or _WORD_BREAK.split(column.heading)[-1].lower()
-        return unit if self.kind == "number" and names.seconds_in(unit) else None
+        return unit if self.kind == "number" and unit.strip().lower() in SECONDS else None
 
     def _format(self, first: RawBlock) -> str:
         given = self._options.time_format
@@ -193,7 +194,7 @@ class TimeReader:
                 codes, distinct = cells.distinct
                 cells = Cells([str(distinct[code]).removesuffix(" h") for code in codes.tolist()])
             times = self._number(cells, self.columns[0])
-        ours, theirs = names.seconds_in(self.unit), names.seconds_in(self._known.time_unit)
+        ours, theirs = seconds_in(self.unit), seconds_in(self._known.time_unit)
         if ours and theirs and ours != theirs:
             times.values = times.values * ours / theirs
             self._report.warn(f"Times were converted from {self.unit} to {self._known.time_unit}.")

@@ -11,7 +11,8 @@ from prognostics.control.policies import Policy, Situation
 from prognostics.control.report import Tuning
 from prognostics.control.search import Target
 from prognostics.control.wear_shock import WearShockModel
-from service.fleets.time_axis import TimeAxis, seconds_in
+from service.clock_units import seconds_in
+from service.fleets.time_axis import TimeAxis
 from service.lives.timeline import Timeline, limit_reached
 from service.loops import operations
 from service.loops.definition import LoopDefinition

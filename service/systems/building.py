@@ -7,7 +7,7 @@ from prognostics.errors import InvalidInput
 from prognostics.systems.plan import given_usage
 from prognostics.systems.prognoses import Predicted, Prognosis
 from prognostics.systems.structure import Change, Component, Function, System
-from service.fleets.time_axis import seconds_in
+from service.clock_units import seconds_in
 from service.systems.schemas import (
     AnyPrognosis,
     AssessmentRequest,

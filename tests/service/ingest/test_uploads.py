@@ -181,6 +181,15 @@ def test_a_file_that_misses_the_fleets_signal_or_its_unit_brings_a_warning(embed
         assert cause in result["warnings"][0]
 
 
+def test_cycles_sent_to_a_fleet_of_hours_bring_a_warning(embedded_api):
+    def warnings(heading, **settings):
+        fleet = embedded_api.fleet(**settings)
+        return embedded_api.upload(f"{fleet}/readings", f"asset,{heading},wear\nA,1,1")["warnings"]
+
+    assert "seem to be cycles, and will be shown as the fleet's hours" in warnings("cycle")[0]
+    assert warnings("cycle", time_unit="cycles") == warnings("hours") == []
+
+
 def test_an_ambiguous_file_is_refused_with_the_option_that_settles_it(embedded_api):
     fleet = embedded_api.fleet()
     table = "asset,time,wear\nP1,03/04/2026,1\n"
