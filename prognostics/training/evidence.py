@@ -59,7 +59,7 @@ def doubts(backtest: dict[str, Any] | None, *, fitted: bool, calibrated: bool) -
     if reach < NEARLY:
         warnings.append(
             f"Few units have reached the limit, so the backtest checked the model only "
-            f"{reach:.0%} of the way to it. Wear may behave otherwise beyond that."
+            f"{100 * reach:.0f} % of the way to it. Wear may behave otherwise beyond that."
         )
     if backtest["checked_up_to"] < 0.5 and fitted and not few:
         warnings.append(
@@ -69,7 +69,7 @@ def doubts(backtest: dict[str, Any] | None, *, fitted: bool, calibrated: bool) -
     if undercovers(backtest):
         held = backtest["coverage"]
         warnings.append(
-            f"Poor backtest: the 90% interval held the true life {held:.0%} of the time."
+            f"Poor backtest: the 90 % interval held the true life {100 * held:.0f} % of the time."
         )
     if not few and backtest["skill"] + 2 * backtest["skill_standard_error"] < -0.02:
         warnings.append("Poor backtest: age alone predicted better than this model.")

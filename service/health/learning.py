@@ -185,8 +185,9 @@ def contest(
     new, old = ([pair[i] for pair in pairs] for i in (0, 1))
     return no_worse(new, old), (
         f"On {len(pairs)} unseen cycle(s) its Spearman correlation is {mean_spearman(new):.2f} and "
-        f"its error {mean_error(new) or 0:.0%} of a life, against {mean_spearman(old):.2f} and "
-        f"{mean_error(old) or 0:.0%} for version {holder.id}."
+        f"its error {100 * (mean_error(new) or 0):.0f} % of a life, against "
+        f"{mean_spearman(old):.2f} and {100 * (mean_error(old) or 0):.0f} % for version "
+        f"{holder.id}."
     )
 
 

@@ -179,8 +179,8 @@ class IndexView(View):
         warnings = list(version.report["warnings"])
         if misses and np.median(misses) > _LARGE_MISS:
             warnings.append(
-                f"The threshold carries badly: unseen cycles ended {np.median(misses):.0%} of the "
-                "index's rise away from it."
+                "The threshold carries badly: unseen cycles ended "
+                f"{100 * np.median(misses):.0f} % of the index's rise away from it."
             )
         names = ("id", "validation", "automatic", "reason", "request", "created_at")
         shown = {

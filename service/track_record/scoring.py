@@ -33,8 +33,9 @@ def score(matched: Matched | None, axis: TimeAxis) -> tuple[Json, Json]:
         models.append({name: own[name] for name in ModelRecord.model_fields})
         if own["failures"] >= FEW_UNITS and undercovers(own):
             doubts[str(model_id)] = (
-                f"Poor track record: in service, the 90% intervals of model {model_id} have held "
-                f"the true life {own['coverage']:.0%} of the time, over {own['failures']} failures."
+                f"Poor track record: in service, the 90 % intervals of model {model_id} have held "
+                f"the true life {100 * own['coverage']:.0f} % of the time, over "
+                f"{own['failures']} failures."
             )
     warnings = list(doubts.values())
     if 0 < record.get("failures", 0) < FEW_UNITS:

@@ -24,6 +24,11 @@ import { comparisonCard, polesCard, stepsCard, tradeOffCard } from "./charts.js"
 
 const USUAL_HORIZON = 100;
 
+function toneOf({ feasible, reason }) {
+  if (!feasible) return "bad";
+  return reason.startsWith("Caution") ? "warn" : "good";
+}
+
 function mission({ query }, { target }) {
   return {
     horizon: Number(query.horizon) || (target ? target.horizon : USUAL_HORIZON),
@@ -97,7 +102,7 @@ function draw(loop, { advice, design, why, whatIf }) {
   ].filter(Boolean);
   return [
     advice
-      ? [figures(advice), notice(advice.feasible ? "good" : "bad", advice.reason)]
+      ? [figures(advice), notice(toneOf(advice), advice.reason)]
       : notice("plain", why),
     whatIf &&
       notice(
