@@ -98,13 +98,16 @@ class Database:
 
         return _once_more_if_stale(run)
 
-    async def first(self, statement: Prepared, /, **parameters: Any) -> Any:
-        """The first row, or None, of a quick statement that is safe to run twice."""
+    async def all(self, statement: Prepared, /, **parameters: Any) -> list[Any]:
+        """The rows of a quick statement that is safe to run twice."""
         if self._loop_pool is None:
             # A SQLite reader waits for no writer, and is done before a thread would have begun.
-            rows = self.rows(statement, **parameters)
-        else:
-            rows = await self._loop_pool.run(statement, parameters)
+            return self.rows(statement, **parameters)
+        return await self._loop_pool.run(statement, parameters)
+
+    async def first(self, statement: Prepared, /, **parameters: Any) -> Any:
+        """The first of `all`, or None."""
+        rows = await self.all(statement, **parameters)
         return rows[0] if rows else None
 
     @contextmanager

@@ -5,7 +5,9 @@ out of the ordinary it changes nothing, and hands the request on to the route.
 """
 
 import io
+import math
 import re
+import time
 from urllib.parse import unquote
 
 from fastapi import FastAPI, Request, Response
@@ -22,6 +24,7 @@ from service.ingest.routes import post_readings, router
 from service.ingest.schemas import UploadResult
 from service.ingest.storing import check_declarations
 from service.ingest.uploads import PLAIN, SMALL_BYTES, Outcome, known_of, no_options, result_of
+from service.jobs.operations import REST
 from service.keys.access import Caller
 from service.readings import appending, store
 from service.readings.rows import NamedRow
@@ -36,7 +39,7 @@ _AT_ONCE = loop_pool.SIZE // 2  # they may wait for a lock, and must leave conne
 class ExpressLane:
     def __init__(self, app: ASGIApp) -> None:
         self.app = app
-        self._seen: dict[str, appending.Snapshot] = {}
+        self._seen: dict[str, tuple[appending.Snapshot, float]] = {}  # and when it last got a row
         self._under_way = 0
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -61,13 +64,14 @@ class ExpressLane:
         await self.app(scope, receive_again, send)
 
     async def _store(self, db: Database, name: str, body: bytes) -> UploadResult | None:
-        seen = self._seen.get(name) or await appending.snapshot(db, name)
+        seen, last = self._seen.get(name) or (await appending.snapshot(db, name), -math.inf)
+        streaming = time.monotonic() - last < REST.total_seconds()
         read = seen and _read(body, seen.fleet)
-        stored = seen and read and await appending.append(db, seen, read[0])
+        stored = seen and read and await appending.append(db, seen, read[0], rest=streaming)
         self._seen.pop(name, None)
         if not (seen and read and stored):
             return None
-        self._seen[name] = seen
+        self._seen[name] = seen, time.monotonic()
         if len(self._seen) > _REMEMBERED_FLEETS:
             del self._seen[next(iter(self._seen))]
         return read[1]

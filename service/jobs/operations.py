@@ -27,7 +27,7 @@ class JobEnded:
 
 
 # A job that was asked for again while it ran rests this long. Under steady ingestion each run then
-# takes in many changes, and leaves the database to the uploads.
+# takes in many changes, and leaves the database to the uploads. A client who waits ends the rest.
 REST = timedelta(seconds=0.2)
 
 _DUE = bindparam("due", type_=UtcDateTime)
@@ -42,6 +42,12 @@ _REST_TWINS = Prepared(
     update(Job)
     .where(Job.key == bindparam("same_key"), Job.status == "queued", Job.due_at < _DUE)
     .values(due_at=_DUE, sent_at=None)
+)
+_HURRY = Prepared(
+    update(Job)
+    .where(Job.id == bindparam("job"), Job.status == "queued", Job.due_at > _DUE)
+    .values(due_at=_DUE)
+    .returning(Job.queue)
 )
 _LOCKED = locking(select(Job).where(Job.id == bindparam("id")))
 _GIVEN = ("kind", "queue", "payload", "fleets", "key", "outdates", "parent_id")
@@ -108,6 +114,12 @@ def new_row(delay: float = 0, **given: Any) -> Json:
 def wake(session: Session, queue: str, job_id: int) -> None:
     """After the commit, tell the workers. If that is lost, their next sweep finds the job."""
     after_commit(session, lambda db: db.wake(queue, job_id))
+
+
+def hurry(session: Session, job_id: int) -> None:
+    """Let a queued job start now."""
+    if queue := _HURRY.scalar(session, job=job_id, due=now()):
+        wake(session, queue, job_id)
 
 
 def lock(session: Session, job_id: int) -> Job | None:

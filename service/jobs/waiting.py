@@ -4,18 +4,23 @@ import asyncio
 import re
 import time
 from collections.abc import Awaitable, Callable
+from contextlib import suppress
 from typing import Any
+from urllib.parse import unquote
 
 import orjson
+from anyio import to_thread
 from fastapi import Request, Response
 from sqlalchemy import bindparam, select
 from starlette.types import Receive, Scope, Send
 
-from service.database import Database
+from service.database import UNAVAILABLE, Database
+from service.jobs import operations
 from service.jobs.schemas import JobView
 from service.jobs.tables import UNFINISHED, Job
 from service.problems import not_found, problem_response
 from service.statements import Prepared
+from service.tables import UtcDateTime, now
 from service.web import url
 
 MAX_WAIT_SECONDS = 600
@@ -34,6 +39,15 @@ WAITS: dict[str, Any] = {
 
 _WAIT = re.compile(r'(?:^|[,;\s])wait\s*=\s*"?([0-9]{1,12}(?:\.[0-9]+)?)', re.IGNORECASE)
 _STATUS = Prepared(select(Job.status).where(Job.id == bindparam("id")))
+_RESTING = Prepared(
+    select(Job.id, Job.fleets).where(
+        Job.status == "queued",
+        Job.queue == "refresh",
+        Job.due_at > bindparam("now", type_=UtcDateTime),
+        Job.due_at <= bindparam("latest", type_=UtcDateTime),
+    )
+)
+_HURRY_SECONDS = 0.05
 
 
 def wait_asked(request: Request) -> float:
@@ -44,12 +58,29 @@ def wait_asked(request: Request) -> float:
 
 async def wait_while(request: Request, pending: Callable[[], Awaitable[bool]]) -> None:
     """Wait until nothing is `pending`, the client's time is up, or the server is stopping."""
-    started, seconds = time.monotonic(), wait_asked(request)
+    started, seconds, hurried = time.monotonic(), wait_asked(request), -_HURRY_SECONDS
     while (waited := time.monotonic() - started) < seconds and await pending():
         if request.app.state.draining or (waited > 1 and await request.is_disconnected()):
             return
+        if waited - hurried >= _HURRY_SECONDS and "fleet" in request.path_params:
+            hurried = waited
+            await _end_rests(request.app.state.db, unquote(request.path_params["fleet"]))
         # Looking ever less often adds at most a tenth to the wait.
         await asyncio.sleep(min(max(waited / 10, 0.002), 0.5))
+
+
+async def _end_rests(db: Database, fleet: str) -> None:
+    """Start the jobs of `fleet` that were held back only to gather more changes."""
+
+    def hurry(job_id: int) -> None:
+        # The wait is still good without it: the job is due in a moment.
+        with suppress(*UNAVAILABLE), db.write() as session:
+            operations.hurry(session, job_id)
+
+    moment = now()
+    for job in await db.all(_RESTING, now=moment, latest=moment + operations.REST):
+        if fleet in job.fleets:
+            await to_thread.run_sync(hurry, job.id)
 
 
 async def wait_for_job(request: Request, job_id: int) -> None:

@@ -105,13 +105,13 @@ async def snapshot(db: Database, name: str) -> Snapshot | None:
     return row and Snapshot(Fleet(**dict(zip(row._fields[1:], row[1:], strict=True))), row[0])
 
 
-async def append(db: Database, seen: Snapshot, row: NamedRow) -> bool:
+async def append(db: Database, seen: Snapshot, row: NamedRow, *, rest: bool = False) -> bool:
     """Store `row` for good; or change nothing and give False.
 
     That is the answer if the fleet has changed, the asset is new, the row is not, or it would call
-    for a refit.
+    for a refit. With `rest`, the refresh holds back for the rows that are about to follow.
     """
-    job = jobs.new_row(**refresh_job(seen.fleet))
+    job = jobs.new_row(jobs.REST.total_seconds() if rest else 0, **refresh_job(seen.fleet))
     parameters = {
         **job,
         "fleet": seen.fleet.id,
@@ -121,7 +121,7 @@ async def append(db: Database, seen: Snapshot, row: NamedRow) -> bool:
         "at": row.time,
         "packed": row.cells,
         "now": now(),
-        "latest": job["job_due_at"] + jobs.REST,
+        "latest": job["job_created_at"] + jobs.REST,
     }
     try:
         if db.embedded:
@@ -130,7 +130,7 @@ async def append(db: Database, seen: Snapshot, row: NamedRow) -> bool:
             stored = await db.first(_ON_POSTGRES, **parameters)
     except IntegrityError:  # the writer ahead of us stored this row, or deleted its asset
         return False
-    if stored and stored[0] is not None:
+    if stored and stored[0] is not None and not rest:
         db.wake(job["job_queue"], stored[0])
     return bool(stored)
 
