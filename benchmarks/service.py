@@ -28,6 +28,7 @@ WIENER = {"method": "wiener", "parameters": {"drift": 0.5, "volatility": 1, "gau
 SETTINGS = {"signals": {"x": {"fail_above": 100}}, "costs": {"preventive": 1, "failure": 10}}
 POSTS = 300
 _clock = itertools.count(100)
+_drifts = itertools.count(0.6, 0.01)
 
 
 class Client:
@@ -63,6 +64,14 @@ def typical(work: Callable[[], object], repeats: int, pause: float = 0) -> float
     return statistics.median(times[1:])
 
 
+def in_turns(
+    ours: Callable[[], float], theirs: Callable[[], float], count: int = 5
+) -> tuple[float, float]:
+    """The median of each, measured in turns: a shared machine's speed drifts."""
+    turns = [(ours(), theirs()) for _ in range(count)]
+    return statistics.median(t[0] for t in turns), statistics.median(t[1] for t in turns)
+
+
 @contextmanager
 def baseline(name: str, **environment: str) -> Iterator[int]:
     port = free_port()
@@ -81,37 +90,41 @@ def baseline(name: str, **environment: str) -> Iterator[int]:
             server.kill()
 
 
-def prog_server_figures() -> tuple[float, float]:
-    """Readings a second with prediction made trivial, and seconds to a prediction of 100 paths."""
-    with baseline("prog_server") as port:
-        call = Client(port, Content_Type="application/x-www-form-urlencoded")
+class ProgServer:
+    """The measurements on a running prog_server."""
 
-        def session(**predictor: float) -> tuple[str, Callable[[], int]]:
-            form = {
-                "model": "Wear",
-                "load_est": "Const",
-                "load_est_cfg": json.dumps({"load": {"load": 1}}),
-                "state_est_cfg": json.dumps({"num_particles": 100}),
-                "pred_cfg": json.dumps({"dt": 1, "save_freq": 1e9, **predictor}),
-            }
-            path = (
-                f"/api/v1/session/{call('PUT', '/api/v1/session', urlencode(form))['session_id']}"
-            )
-            hours = itertools.count(1)
+    def __init__(self, port: int) -> None:
+        self.call = Client(port, Content_Type="application/x-www-form-urlencoded")
 
-            def post() -> int:
-                hour = next(hours)
-                call("POST", f"{path}/data", urlencode({"time": hour, "load": 1, "x": hour / 2}))
-                return hour
+    def _session(self, **predictor: float) -> tuple[str, Callable[[], int]]:
+        form = {
+            "model": "Wear",
+            "load_est": "Const",
+            "load_est_cfg": json.dumps({"load": {"load": 1}}),
+            "state_est_cfg": json.dumps({"num_particles": 100}),
+            "pred_cfg": json.dumps({"dt": 1, "save_freq": 1e9, **predictor}),
+        }
+        made = self.call("PUT", "/api/v1/session", urlencode(form))
+        path, hours = f"/api/v1/session/{made['session_id']}", itertools.count(1)
 
-            return path, post
+        def post() -> int:
+            hour = next(hours)
+            self.call("POST", f"{path}/data", urlencode({"time": hour, "load": 1, "x": hour / 2}))
+            return hour
 
-        _, post = session(n_samples=1, horizon=1)
-        rate = POSTS / seconds(lambda: [post() for _ in range(POSTS)])
-        path, post = session(n_samples=100)
+        return path, post
+
+    def posting_rate(self) -> float:
+        """Readings a second, with prediction made trivial."""
+        _, post = self._session(n_samples=1, horizon=1)
+        return POSTS / seconds(lambda: [post() for _ in range(POSTS)])
+
+    def freshness(self) -> float:
+        """Seconds from a reading to a prediction of 100 paths."""
+        path, post = self._session(n_samples=100)
 
         def predicted() -> float | None:
-            answer = call("GET", f"{path}/prediction/events?return_format=mean", check=False)
+            answer = self.call("GET", f"{path}/prediction/events?return_format=mean", check=False)
             return answer and answer["prediction_time"]
 
         def refresh() -> None:
@@ -120,7 +133,7 @@ def prog_server_figures() -> tuple[float, float]:
                 time.sleep(0.1)
 
         eventually(lambda: predicted() is not None)
-        return rate, typical(refresh, 3)
+        return typical(refresh, 1)
 
 
 class Bench:
@@ -154,13 +167,13 @@ class Bench:
         self.service.settle()
         return rate
 
-    def freshness(self, fleet: str) -> float:
+    def freshness(self, fleet: str, repeats: int = 30) -> float:
         def refresh() -> None:
             self.post(fleet)
             if self.call("GET", f"{fleet}/assets/a0/rul")["stale"]:
                 raise RuntimeError("the prediction stayed stale")
 
-        return typical(refresh, 30, pause=0.2)
+        return typical(refresh, repeats, pause=0.2)
 
     def freshness_while_training(self, fleet: str) -> float:
         other = self.api.fleet(signals={"wear": {"fail_above": 100}})
@@ -181,21 +194,20 @@ class Bench:
         url = self.service.database().engine.url.render_as_string(hide_password=False)
         with baseline("bare", BARE_DATABASE_URL=url) as port:
             bare = Client(port)
-            turns = [
-                (
-                    typical(lambda: self.call("GET", f"{fleet}/assets/a0/rul"), 200),
-                    typical(lambda: bare("GET", "/assets/1"), 200),
-                )
-                for _ in range(5)
-            ]
-        ours, theirs = map(statistics.median, zip(*turns, strict=True))
-        return ours, theirs
+            return in_turns(
+                lambda: typical(lambda: self.call("GET", f"{fleet}/assets/a0/rul"), 200),
+                lambda: typical(lambda: bare("GET", "/assets/1"), 200),
+            )
 
     def refresh_all(self, fleet: str) -> float:
         """From a new model to every asset's prediction and advice."""
-        changed = WIENER | {"parameters": {"drift": 0.6, "volatility": 1, "gauge_noise": 0.5}}
+        changed = WIENER | {
+            "parameters": {"drift": next(_drifts), "volatility": 1, "gauge_noise": 0.5}
+        }
         self.api.run(f"{fleet}/models", changed)
-        return seconds(lambda: self.call("GET", f"{fleet}/predictions?limit=1"))
+        spent = seconds(lambda: self.call("GET", f"{fleet}/predictions?limit=1"))
+        self.service.settle()
+        return spent
 
     def bytes_a_prediction(self) -> float:
         sizes = "length(law) + length(CAST(summary AS TEXT)) + coalesce(2 * length(early), 0)"
@@ -223,9 +235,9 @@ def ms(duration: float) -> str:
     return f"{duration * 1000:.3g} ms" if duration < 1 else f"{duration:.3g} s"
 
 
-def measure(bench: Bench, name: str, their_rate: float, their_wait: float) -> None:
+def measure(bench: Bench, name: str, peer: ProgServer) -> None:
     small = bench.fleet(1)
-    idle = bench.freshness(small)
+    idle, their_wait = in_turns(lambda: bench.freshness(small, 10), peer.freshness)
     row(
         name,
         "Reading to fresh prediction",
@@ -236,7 +248,7 @@ def measure(bench: Bench, name: str, their_rate: float, their_wait: float) -> No
     )
     busy = bench.freshness_while_training(small)
     row(name, "The same during a long training", ms(busy), f"idle, {ms(idle)}", busy / idle, 3)
-    rate = statistics.median(bench.posting_rate(bench.fleet(1)) for _ in range(3))
+    rate, their_rate = in_turns(lambda: bench.posting_rate(bench.fleet(1)), peer.posting_rate)
     beside = f"prog_server in memory, {their_rate:.0f}/s"
     row(
         name,
@@ -249,9 +261,12 @@ def measure(bench: Bench, name: str, their_rate: float, their_wait: float) -> No
     )
     ours, bare = bench.reading_cost(small)
     row(name, "Reading a prediction", ms(ours), f"bare route, {ms(bare)}", ours / bare, 3)
-    (few, few_wait), (many, many_wait) = (
-        (bench.refresh_all(fleet), bench.freshness(fleet))
-        for fleet in map(bench.fleet, (1000, 10_000))
+    thousand, ten_thousand = map(bench.fleet, (1000, 10_000))
+    many, few = in_turns(
+        lambda: bench.refresh_all(ten_thousand), lambda: bench.refresh_all(thousand), 3
+    )
+    many_wait, few_wait = in_turns(
+        lambda: bench.freshness(ten_thousand, 10), lambda: bench.freshness(thousand, 10)
     )
     row(name, "Refreshing 10,000 assets", ms(many), f"1,000 assets, {ms(few)}", many / few, 12)
     beside = f"1,000 assets, {ms(few_wait)}"
@@ -260,11 +275,14 @@ def measure(bench: Bench, name: str, their_rate: float, their_wait: float) -> No
 
 
 def main() -> None:
-    their_rate, their_wait = prog_server_figures()
     print("| Deployment | Measure | Wearcast | Beside | Ratio | Target | |\n" + "| --- " * 7 + "|")
     for deployment in DEPLOYMENTS:
-        with tempfile.TemporaryDirectory() as folder, Service(deployment, folder) as service:
-            measure(Bench(service), deployment, their_rate, their_wait)
+        with (
+            tempfile.TemporaryDirectory() as folder,
+            Service(deployment, folder) as service,
+            baseline("prog_server") as port,
+        ):
+            measure(Bench(service), deployment, ProgServer(port))
 
 
 if __name__ == "__main__":
