@@ -1,5 +1,6 @@
 """Runs the API on a socket, with the workers or the broker behind it."""
 
+import gc
 import signal
 import socket
 from collections.abc import Callable
@@ -16,7 +17,10 @@ from workers.supervisor import Supervisor
 
 def run_server(db: Database, listener: socket.socket, on_ready: Callable[[], None]) -> None:
     """Serve until SIGTERM or Ctrl-C, then finish the requests and jobs under way."""
+    gc.disable()  # loading the routes makes many objects, and all of them stay
     app = create_app(db)
+    gc.freeze()
+    gc.enable()
 
     class Server(uvicorn.Server):
         async def startup(self, sockets: list[socket.socket] | None = None) -> None:

@@ -4,6 +4,7 @@ Its standard input and output are pipes to the supervisor. A line in wakes it, a
 queue to wake, and the end of its input means that the supervisor is gone.
 """
 
+import gc
 import os
 import signal
 import sys
@@ -25,7 +26,10 @@ def main(queue: str, name: str) -> None:
     to_supervisor = os.dup(1)
     os.dup2(2, 1)  # whatever a library prints goes to the log
     db = Database(settings)
+    gc.disable()  # loading the tasks makes many objects, and all of them stay
     runner = Runner(db, name)
+    gc.freeze()
+    gc.enable()
     woken, stop = threading.Event(), threading.Event()
     threads = _DELIVERY_THREADS if queue == "delivery" else 1
 

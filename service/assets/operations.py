@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
-from sqlalchemy import bindparam, delete, func, insert, select, update
+from sqlalchemy import bindparam, delete, func, insert, literal_column, select, update
 from sqlalchemy.orm import Session
 
 from service.assets.tables import Asset, Load
@@ -32,7 +32,7 @@ _IDS = select(Asset.name, Asset.id).where(
     Asset.fleet_id == bindparam("fleet"), Asset.name.in_(bindparam("names", expanding=True))
 )
 OUTDATE = update(Asset).values(
-    version=Asset.version + 1,
+    version=Asset.version + literal_column("1"),
     stale_since=func.coalesce(Asset.stale_since, bindparam("now", type_=UtcDateTime)),
 )
 _OUTDATE_ALL = Prepared(OUTDATE.where(Asset.fleet_id == bindparam("fleet")))

@@ -8,6 +8,8 @@ import io
 import math
 import re
 import time
+from dataclasses import dataclass
+from functools import cached_property
 from urllib.parse import unquote
 
 from fastapi import FastAPI, Request, Response
@@ -15,7 +17,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from service import loop_pool
 from service.database import Database
-from service.fleets.tables import Fleet
+from service.ingest.columns import Known
 from service.ingest.fleet_settings import options_for
 from service.ingest.options import ReadOptions
 from service.ingest.readings import ReadingTable
@@ -36,10 +38,23 @@ _REMEMBERED_FLEETS = 1000
 _AT_ONCE = loop_pool.SIZE // 2  # they may wait for a lock, and must leave connections for others
 
 
+@dataclass
+class _Seen:
+    """What the lane remembers of a fleet."""
+
+    snapshot: appending.Snapshot
+    last_row: float = -math.inf
+
+    @cached_property
+    def reading(self) -> tuple[ReadOptions, Known]:
+        fleet = self.snapshot.fleet
+        return options_for(fleet, "readings", no_options(ReadOptions)), known_of(fleet)
+
+
 class ExpressLane:
     def __init__(self, app: ASGIApp) -> None:
         self.app = app
-        self._seen: dict[str, tuple[appending.Snapshot, float]] = {}  # and when it last got a row
+        self._seen: dict[str, _Seen] = {}
         self._under_way = 0
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -64,17 +79,22 @@ class ExpressLane:
         await self.app(scope, receive_again, send)
 
     async def _store(self, db: Database, name: str, body: bytes) -> UploadResult | None:
-        seen, last = self._seen.get(name) or (await appending.snapshot(db, name), -math.inf)
-        streaming = time.monotonic() - last < REST.total_seconds()
-        read = seen and _read(body, seen.fleet)
-        stored = seen and read and await appending.append(db, seen, read[0], rest=streaming)
+        seen = self._seen.get(name) or await _look_up(db, name)
+        read = seen and _read(body, seen)
+        rest = seen is not None and time.monotonic() - seen.last_row < REST.total_seconds()
+        stored = seen and read and await appending.append(db, seen.snapshot, read[0], rest=rest)
         self._seen.pop(name, None)
         if not (seen and read and stored):
             return None
-        self._seen[name] = seen, time.monotonic()
+        self._seen[name], seen.last_row = seen, time.monotonic()
         if len(self._seen) > _REMEMBERED_FLEETS:
             del self._seen[next(iter(self._seen))]
         return read[1]
+
+
+async def _look_up(db: Database, name: str) -> _Seen | None:
+    snapshot = await appending.snapshot(db, name)
+    return _Seen(snapshot) if snapshot else None
 
 
 def _fleet_of_plain_post(scope: Scope) -> str | None:
@@ -98,11 +118,11 @@ def _looks_like_one_row(body: bytes) -> bool:
     return body.lstrip(b"[ \t\r\n").startswith(b"{") and body.count(b"{") == 1
 
 
-def _read(body: bytes, fleet: Fleet) -> tuple[NamedRow, UploadResult] | None:
+def _read(body: bytes, seen: _Seen) -> tuple[NamedRow, UploadResult] | None:
     """The one good row in `body`, and the answer to give once it is stored."""
+    fleet = seen.snapshot.fleet
     try:
-        options = options_for(fleet, "readings", no_options(ReadOptions))
-        with ReadingTable(io.BytesIO(body), options, known_of(fleet)) as table:
+        with ReadingTable(io.BytesIO(body), *seen.reading) as table:
             chunks = list(table.chunks())
             if len(chunks) != 1 or table.report.bad_count or table.time.kind != fleet.time_kind:
                 return None

@@ -6,7 +6,7 @@ from datetime import timedelta
 from typing import Any, Literal
 
 import structlog
-from sqlalchemy import bindparam, case, insert, literal, select, update
+from sqlalchemy import bindparam, case, insert, literal_column, select, update
 from sqlalchemy.orm import Session
 
 from service.database import after_commit, locking
@@ -29,6 +29,8 @@ class JobEnded:
 # A job that was asked for again while it ran rests this long. Under steady ingestion each run then
 # takes in many changes, and leaves the database to the uploads. A client who waits ends the rest.
 REST = timedelta(seconds=0.2)
+STREAM_REST = timedelta(seconds=1)
+"""The same for a refresh, while single readings keep coming at less than `REST` apart."""
 
 _DUE = bindparam("due", type_=UtcDateTime)
 # An UPDATE, for its row lock: the job cannot start before this transaction's data are visible.
@@ -56,9 +58,9 @@ NEW_ROW: dict[str, Any] = {
         name: bindparam(f"job_{name}", type_=Job.__table__.c[name].type)
         for name in (*_GIVEN, "request_id", "created_at", "due_at")
     },
-    "status": literal("queued"),
-    "attempts": literal(0),
-    "progress": literal(0.0),
+    "status": literal_column("'queued'"),
+    "attempts": literal_column("0"),
+    "progress": literal_column("0.0"),
 }
 """The columns of a queued job, whose parameters `new_row` gives."""
 _INSERT = Prepared(insert(Job).values(NEW_ROW).returning(Job.id))

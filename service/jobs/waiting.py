@@ -78,7 +78,7 @@ async def _end_rests(db: Database, fleet: str) -> None:
             operations.hurry(session, job_id)
 
     moment = now()
-    for job in await db.all(_RESTING, now=moment, latest=moment + operations.REST):
+    for job in await db.all(_RESTING, now=moment, latest=moment + operations.STREAM_REST):
         if fleet in job.fleets:
             await to_thread.run_sync(hurry, job.id)
 

@@ -4,10 +4,10 @@ It has the effect of `store.write`, but takes no lock beforehand. The row was re
 a snapshot of its fleet, and is stored only if the fleet is still as in the snapshot.
 """
 
+import asyncio
 from dataclasses import dataclass
 from typing import Any
 
-from anyio import to_thread
 from sqlalchemy import (
     ColumnElement,
     Text,
@@ -53,12 +53,12 @@ _COUNT = (
         Fleet.readings_written < bindparam("most"),
         exists().where(_THE_ASSET, _IS_NEW),
     )
-    .values(readings_written=Fleet.readings_written + 1)
+    .values(readings_written=Fleet.readings_written + literal_column("1"))
     .returning(Fleet.id)
 )
 _QUEUED = (
     (Job.key == bindparam("job_key"))
-    & (Job.status == "queued")
+    & (Job.status == jobs.NEW_ROW["status"])
     & (Job.due_at <= bindparam("latest", type_=UtcDateTime))
 )
 
@@ -79,7 +79,7 @@ def _as_one_statement() -> Prepared:
     too, so that it cannot start before the row is visible."""
     counted = _COUNT.cte("counted")
     passed = exists(counted.select())
-    join = update(Job).where(_QUEUED, passed).values(due_at=Job.due_at).returning(Job.id)
+    join = select(Job.id).where(_QUEUED, passed).with_for_update(key_share=True, of=Job)
     queued = _queue(passed, ~exists(join.cte("joined").select())).cte("queued")
     others = _add(passed).cte("added"), OUTDATE.where(_THE_ASSET, passed).cte("outdated")
     return Prepared(select(queued.select().scalar_subquery()).select_from(counted).add_cte(*others))
@@ -111,7 +111,7 @@ async def append(db: Database, seen: Snapshot, row: NamedRow, *, rest: bool = Fa
     That is the answer if the fleet has changed, the asset is new, the row is not, or it would call
     for a refit. With `rest`, the refresh holds back for the rows that are about to follow.
     """
-    job = jobs.new_row(jobs.REST.total_seconds() if rest else 0, **refresh_job(seen.fleet))
+    job = jobs.new_row(jobs.STREAM_REST.total_seconds() if rest else 0, **refresh_job(seen.fleet))
     parameters = {
         **job,
         "fleet": seen.fleet.id,
@@ -121,11 +121,11 @@ async def append(db: Database, seen: Snapshot, row: NamedRow, *, rest: bool = Fa
         "at": row.time,
         "packed": row.cells,
         "now": now(),
-        "latest": job["job_created_at"] + jobs.REST,
+        "latest": job["job_due_at"] + jobs.REST,
     }
     try:
         if db.embedded:
-            stored = await to_thread.run_sync(_in_steps, db, parameters)
+            stored = await asyncio.to_thread(_in_steps, db, parameters)
         else:
             stored = await db.first(_ON_POSTGRES, **parameters)
     except IntegrityError:  # the writer ahead of us stored this row, or deleted its asset

@@ -3,15 +3,23 @@
 import asyncio
 import random
 from concurrent.futures import ThreadPoolExecutor
+from datetime import timedelta
+from types import SimpleNamespace
+from unittest.mock import AsyncMock
 
 import numpy as np
 import pytest
+from fastapi import Request
 from sqlalchemy import select
 
 from service.assets.operations import ensure
 from service.assets.tables import Asset
 from service.fleets import operations as fleets
+from service.ingest import middleware
+from service.jobs import leases
+from service.jobs import operations as jobs
 from service.jobs.tables import Job
+from service.jobs.waiting import wait_while
 from service.readings import appending, store
 from service.readings.tables import Reading
 from service.readings.values import Values
@@ -144,3 +152,44 @@ def test_appending_leaves_what_writing_leaves(idle_db):
     with idle_db.read() as session:
         assert traces(session, "appended") == traces(session, "written")
     assert woken == ["refresh", "refresh"]
+
+
+def test_a_stream_shares_one_refresh_until_a_client_of_its_fleet_waits(idle_db, monkeypatch):
+    monkeypatch.setattr(middleware, "REST", timedelta(hours=1))
+    monkeypatch.setattr(jobs, "STREAM_REST", timedelta(hours=1))
+    with idle_db.write() as session:
+        fleet = fleets.ensure(session, "pumps")
+        fleet.signal_names, fleet.time_kind = ["wear"], "number"
+        ensure(session, fleet, ["A"])
+    woken, lane = [], middleware.ExpressLane(None)
+    idle_db.wake = lambda queue, job_id: woken.append(job_id)
+
+    async def post(time):
+        assert await lane._store(idle_db, "pumps", b'{"asset": "A", "time": %d, "wear": 1}' % time)
+
+    async def wait_on(name):
+        app = SimpleNamespace(state=SimpleNamespace(db=idle_db, draining=False))
+        scope = {"type": "http", "app": app, "headers": [(b"prefer", b"wait=60")]}
+        pending = AsyncMock(side_effect=[True, False])
+        await wait_while(Request(scope | {"path_params": {"fleet": name}}), pending)
+
+    def ready():
+        with idle_db.read() as session:
+            return leases.next_ready(session, "refresh")
+
+    async def story():
+        await post(1)
+        assert woken == [ready()]
+        with idle_db.write() as session:
+            jobs.cancel(session, woken.pop())
+        for time in range(2, 6):
+            await post(time)
+        await wait_on("fans")
+        assert (woken, ready()) == ([], None)
+        await wait_on("pumps")
+        assert woken == [ready()]
+
+    asyncio.run(story())
+    with idle_db.read() as session:
+        queued = select(Job.id).filter_by(kind="refresh", status="queued")
+        assert session.scalars(queued).all() == woken
