@@ -101,9 +101,7 @@ function draw(loop, { advice, design, why, whatIf }) {
     changed && { name: "After", tone: "accent", advised: true, ...advice.after },
   ].filter(Boolean);
   return [
-    advice
-      ? [figures(advice), notice(toneOf(advice), advice.reason)]
-      : notice("plain", why),
+    advice ? [figures(advice), notice(toneOf(advice), advice.reason)] : notice("plain", why),
     whatIf &&
       notice(
         "warn",
