@@ -20,7 +20,8 @@ def example_request(api, template, operation, schemas):
     for segment in template.split("/")[1:]:
         value = values.pop(segment[1:-1]) if segment[0] == "{" else segment
         if segment.endswith("_id}"):  # the service gives ids, so a user takes one from the list
-            value = ok(api.get(path))["items"][0]["id"]
+            lasting = {"status": "succeeded"} if path == "/v1/jobs" else {}  # a refresh leaves none
+            value = ok(api.get(path, params=lasting))["items"][0]["id"]
         path += f"/{value}"
     content = operation.get("requestBody", {}).get("content", {})
     if not content:
