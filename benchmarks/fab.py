@@ -329,7 +329,7 @@ def scoring(service: Service) -> Iterator[Row]:
 @contextmanager
 def _usage(service: Service) -> Iterator[dict[str, float]]:
     """The workers' CPU seconds, and the most that one grew in memory."""
-    workers, done = psutil.Process(service.server.pid).children(), threading.Event()
+    workers, done = psutil.Process(service.server.pid).children(True), threading.Event()
     idle, used = [worker.memory_info().rss for worker in workers], {"memory": 0.0}
 
     def sample() -> None:

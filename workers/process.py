@@ -1,23 +1,33 @@
-"""One worker process, as the supervisor starts it: `python -P -m workers.process QUEUE NAME`.
+"""One worker process, as the nursery forks it, or as `python -P -m workers.process QUEUE NAME`.
 
 Its standard input and output are pipes to the supervisor. A line in wakes it, a line out names a
 queue to wake, and the end of its input means that the supervisor is gone.
 """
 
-import gc
 import os
 import signal
 import sys
 import threading
+from importlib import import_module
 
 from service import logs
 from service.database import Database
+from service.discovery import resource_modules
 from service.settings import Settings
 from workers import local
-from workers.runner import Runner
+from workers.runner import Runner, load_tasks
 from workers.sweeper import sweep_forever
 
 _DELIVERY_THREADS = 8  # deliveries wait on the network, not on the processor
+
+
+def load() -> None:
+    """Import what every worker needs. It starts no thread and opens no connection."""
+    resource_modules("tables")
+    load_tasks()
+    if Settings().redis_url is not None:
+        import_module("workers.broker")
+        import_module("celery.apps.worker")
 
 
 def main(queue: str, name: str) -> None:
@@ -26,10 +36,7 @@ def main(queue: str, name: str) -> None:
     to_supervisor = os.dup(1)
     os.dup2(2, 1)  # whatever a library prints goes to the log
     db = Database(settings)
-    gc.disable()  # loading the tasks makes many objects, and all of them stay
     runner = Runner(db, name)
-    gc.freeze()
-    gc.enable()
     woken, stop = threading.Event(), threading.Event()
     threads = _DELIVERY_THREADS if queue == "delivery" else 1
 

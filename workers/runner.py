@@ -21,12 +21,16 @@ _WATCH_SECONDS = 0.25
 _CANCEL_GRACE_SECONDS = 3
 
 
+def load_tasks() -> None:
+    modules_in(tasks)
+    load_reactions()
+
+
 class Runner:
     """Claims and runs jobs as `worker`. Several threads may share one."""
 
     def __init__(self, db: Database, worker: str) -> None:
-        modules_in(tasks)
-        load_reactions()
+        load_tasks()
         self.db = db
         self.worker = worker
 

@@ -101,11 +101,12 @@ class _Run:
         self.servers[url], _ = self.service.serve(port=urlsplit(url).port)
 
     def kill_worker(self):
-        """In the middle of a job: the worker's processes, or else the whole `wearcast worker`."""
+        """In the middle of a job: the workers, and perhaps their nursery and `wearcast worker`."""
         eventually(lambda: self._jobs("running"))
         place = self.rng.randrange(len(self.workers))
         parent = self.workers[place] or self.servers[self.service.url]
-        for child in psutil.Process(parent.pid).children():
+        spared = psutil.Process(parent.pid).children() if self.rng.random() < 0.5 else []
+        for child in set(psutil.Process(parent.pid).children(recursive=True)) - set(spared):
             with suppress(psutil.NoSuchProcess):
                 child.kill()
         if self.postgres and self.rng.random() < 0.5:

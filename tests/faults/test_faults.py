@@ -108,7 +108,7 @@ def test_a_running_job_can_be_cancelled_and_sigterm_lets_one_end(start_rogue, tm
     unwanted, wanted = (queue(service, "await", file=str(signal_file)) for _ in range(2))
     eventually(lambda: ok(api.get(unwanted))["progress"] == 0.5)
     assert ok(api.delete(unwanted))["status"] == "cancelled"
-    workers = psutil.Process(service.server.pid).children()
+    workers = psutil.Process(service.server.pid).children(recursive=True)
 
     with ThreadPoolExecutor() as pool, Api(service.url) as waiter:
         waiting = pool.submit(waiter.get, wanted, headers={"Prefer": "wait=600"})

@@ -129,8 +129,8 @@ def test_all_arrives_with_the_receiver_down_and_a_worker_killed(deployment, star
 
     def kill_the_sender_of_the_third(request):
         if len(receiver.requests) == 3:
-            children = psutil.Process((service.worker or service.server).pid).children()
-            killed.extend(child for child in children if "delivery" in child.cmdline())
+            children = psutil.Process((service.worker or service.server).pid).children(True)
+            killed.extend(child for child in children if child.name() == "wc-delivery")
             killed[0].kill()
             return 500
         return 204
