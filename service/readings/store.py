@@ -1,11 +1,10 @@
 """Writing readings. The same value again is a duplicate; another one is a conflict."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
-from sqlalchemy import bindparam, delete, select, update
+from sqlalchemy import bindparam, delete, update
 from sqlalchemy.orm import Session
 from sqlalchemy.orm.attributes import set_committed_value
 
@@ -153,25 +152,6 @@ def as_one_row(fleet: Fleet, values: Values) -> bulk.NamedRow | None:
     cells = sorted(zip(places, values.quality.tolist(), values.value.tolist(), strict=True))
     asset, time = keys.pop()
     return bulk.NamedRow(values.assets[asset], time + 0.0, np.array(cells, CELL).tobytes())
-
-
-def erase_signal(session: Session, fleet: Fleet, name: str, asset_ids: Sequence[int]) -> None:
-    """Remove every value of `name` from these assets. Their rows stay, and still add age."""
-    if name not in fleet.signal_names:
-        return
-    place = fleet.signal_names.index(name)
-    for chunk in assets.in_chunks(asset_ids, 100):
-        found = session.execute(
-            select(Reading.asset_id, Reading.time, Reading.cells).where(Reading.asset_id.in_(chunk))
-        ).all()
-        changed = []
-        for asset_id, time, packed in found:
-            cells = np.frombuffer(packed, CELL)
-            if (others := cells[cells["signal"] != place]).size < cells.size:
-                changed.append((asset_id, time, others.tobytes()))
-        bulk.rewrite(session, changed)
-        _count(session, fleet, len(changed))
-    assets.mark_stale(session, fleet, asset_ids)
 
 
 def erase(session: Session, fleet: Fleet, asset_id: int, first: float, last: float) -> int:
