@@ -19,5 +19,12 @@ SECONDS = {
 
 def seconds_in(unit: str | None) -> float | None:
     """The length of a unit of clock time, or None for cycles, wafers and the like."""
-    word = (unit or "").strip().lower()
-    return SECONDS.get(word) or SECONDS.get(word.removesuffix("s"))
+    return SECONDS.get((unit or "").strip().lower())
+
+
+def seconds_in_setting(unit: str) -> float | None:
+    """The same for a `time_unit`, which may also be any plural: `hs` is hours.
+
+    A file's numbers are never rescaled on such a guess, since `ds` can be tenths of a second.
+    """
+    return seconds_in(unit) or seconds_in(unit.strip().lower().removesuffix("s"))

@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field
 
-from service.clock_units import seconds_in
+from service.clock_units import seconds_in_setting
 from service.fleets.tables import Fleet
 from service.problems import Problem
 
@@ -38,7 +38,7 @@ class TimeAxis:
     @property
     def pace(self) -> float | None:
         """Stored time for each unit of age; None where age is a count."""
-        return 1.0 if self.kind == "number" else seconds_in(self.unit)
+        return 1.0 if self.kind == "number" else seconds_in_setting(self.unit)
 
     def check(self) -> None:
         if self.pace is None and not self.counts:

@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from prognostics.arrays import Bools, Floats, Ints
-from service.clock_units import SECONDS, seconds_in
+from service.clock_units import seconds_in
 from service.ingest import dates, names, numbers, zones
 from service.ingest.cells import Cell, Cells, RawBlock
 from service.ingest.columns import Column, Columns, Known, TimeKind
@@ -124,7 +124,7 @@ class TimeReader:
     def _unit(self) -> str | None:
         column = self.columns[0]
         unit = column.unit or _WORD_BREAK.split(column.heading)[-1].lower()
-        return unit if self.kind == "number" and unit.strip().lower() in SECONDS else None
+        return unit if self.kind == "number" and seconds_in(unit) else None
 
     def _format(self, first: RawBlock) -> str:
         given = self._options.time_format

@@ -11,7 +11,7 @@ from prognostics.control.policies import Policy, Situation
 from prognostics.control.report import Tuning
 from prognostics.control.search import Target
 from prognostics.control.wear_shock import WearShockModel
-from service.clock_units import seconds_in
+from service.clock_units import seconds_in_setting
 from service.fleets.time_axis import TimeAxis
 from service.lives.timeline import Timeline, limit_reached
 from service.loops import operations
@@ -53,7 +53,7 @@ class LoopState:
     @property
     def plant_time_per_unit(self) -> float | None:
         wear, plant = self.axis.unit, self.definition.plant.time_unit
-        slow, fast = seconds_in(wear), seconds_in(plant)
+        slow, fast = seconds_in_setting(wear), seconds_in_setting(plant)
         known = slow / fast if slow and fast else float(wear == plant) or None
         return self.definition.plant_time_per_unit or known
 

@@ -7,7 +7,7 @@ from prognostics.errors import InvalidInput
 from prognostics.systems.plan import given_usage
 from prognostics.systems.prognoses import Predicted, Prognosis
 from prognostics.systems.structure import Change, Component, Function, System
-from service.clock_units import seconds_in
+from service.clock_units import seconds_in_setting
 from service.systems.schemas import (
     AnyPrognosis,
     AssessmentRequest,
@@ -111,7 +111,7 @@ def plan_unit(
 def _same(unit: str, other: str) -> bool:
     def spelling(word: str) -> str | float:
         word = word.casefold()
-        return seconds_in(word) or (word.removesuffix("s") if len(word) > 3 else word)
+        return seconds_in_setting(word) or (word.removesuffix("s") if len(word) > 3 else word)
 
     return spelling(unit) == spelling(other)
 

@@ -190,6 +190,13 @@ def test_cycles_sent_to_a_fleet_of_hours_bring_a_warning(embedded_api):
     assert warnings("cycle", time_unit="cycles") == warnings("hours") == []
 
 
+@pytest.mark.parametrize(("unit", "stored"), [("days", 2), ("ds", 48)])
+def test_times_are_converted_only_to_a_unit_that_is_certain(embedded_api, unit, stored):
+    fleet = embedded_api.fleet(time_unit=unit)
+    embedded_api.upload(f"{fleet}/readings", "asset,time (h),wear\nA,48,1")
+    assert [row["time"] for row in embedded_api.items(f"{fleet}/readings")] == [stored]
+
+
 def test_an_ambiguous_file_is_refused_with_the_option_that_settles_it(embedded_api):
     fleet = embedded_api.fleet()
     table = "asset,time,wear\nP1,03/04/2026,1\n"
