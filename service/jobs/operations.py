@@ -45,10 +45,12 @@ _REST_TWINS = Prepared(
     .where(Job.key == bindparam("same_key"), Job.status == "queued", Job.due_at < _DUE)
     .values(due_at=_DUE, sent_at=None)
 )
+HELD_BACK = (Job.status == "queued") & (Job.attempts == 0) & (Job.due_at > Job.created_at)
+"""Jobs that were given a rest, and not a pause after a failure. Only a sweep starts them."""
 _HURRY = Prepared(
     update(Job)
-    .where(Job.id == bindparam("job"), Job.status == "queued", Job.due_at > _DUE)
-    .values(due_at=_DUE)
+    .where(Job.id == bindparam("job"), HELD_BACK)
+    .values(due_at=Job.created_at)
     .returning(Job.queue)
 )
 _LOCKED = locking(select(Job).where(Job.id == bindparam("id")))
@@ -119,8 +121,8 @@ def wake(session: Session, queue: str, job_id: int) -> None:
 
 
 def hurry(session: Session, job_id: int) -> None:
-    """Let a queued job start now."""
-    if queue := _HURRY.scalar(session, job=job_id, due=now()):
+    """Let a job that is held back start now."""
+    if queue := _HURRY.scalar(session, job=job_id):
         wake(session, queue, job_id)
 
 

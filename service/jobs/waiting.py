@@ -41,9 +41,8 @@ _WAIT = re.compile(r'(?:^|[,;\s])wait\s*=\s*"?([0-9]{1,12}(?:\.[0-9]+)?)', re.IG
 _STATUS = Prepared(select(Job.status).where(Job.id == bindparam("id")))
 _RESTING = Prepared(
     select(Job.id, Job.fleets).where(
-        Job.status == "queued",
+        operations.HELD_BACK,
         Job.queue == "refresh",
-        Job.due_at > bindparam("now", type_=UtcDateTime),
         Job.due_at <= bindparam("latest", type_=UtcDateTime),
     )
 )
@@ -77,8 +76,7 @@ async def _end_rests(db: Database, fleet: str) -> None:
         with suppress(*UNAVAILABLE), db.write() as session:
             operations.hurry(session, job_id)
 
-    moment = now()
-    for job in await db.all(_RESTING, now=moment, latest=moment + operations.STREAM_REST):
+    for job in await db.all(_RESTING, latest=now() + operations.STREAM_REST):
         if fleet in job.fleets:
             await to_thread.run_sync(hurry, job.id)
 

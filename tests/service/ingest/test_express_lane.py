@@ -154,6 +154,13 @@ def test_appending_leaves_what_writing_leaves(idle_db):
     assert woken == ["refresh", "refresh"]
 
 
+async def wait_on(db, fleet):
+    app = SimpleNamespace(state=SimpleNamespace(db=db, draining=False))
+    scope = {"type": "http", "app": app, "headers": [(b"prefer", b"wait=60")]}
+    pending = AsyncMock(side_effect=[True, False])
+    await wait_while(Request(scope | {"path_params": {"fleet": fleet}}), pending)
+
+
 def test_a_stream_shares_one_refresh_until_a_client_of_its_fleet_waits(idle_db, monkeypatch):
     monkeypatch.setattr(middleware, "REST", timedelta(hours=1))
     monkeypatch.setattr(jobs, "STREAM_REST", timedelta(hours=1))
@@ -167,12 +174,6 @@ def test_a_stream_shares_one_refresh_until_a_client_of_its_fleet_waits(idle_db, 
     async def post(time):
         assert await lane._store(idle_db, "pumps", b'{"asset": "A", "time": %d, "wear": 1}' % time)
 
-    async def wait_on(name):
-        app = SimpleNamespace(state=SimpleNamespace(db=idle_db, draining=False))
-        scope = {"type": "http", "app": app, "headers": [(b"prefer", b"wait=60")]}
-        pending = AsyncMock(side_effect=[True, False])
-        await wait_while(Request(scope | {"path_params": {"fleet": name}}), pending)
-
     def ready():
         with idle_db.read() as session:
             return leases.next_ready(session, "refresh")
@@ -184,12 +185,24 @@ def test_a_stream_shares_one_refresh_until_a_client_of_its_fleet_waits(idle_db, 
             jobs.cancel(session, woken.pop())
         for time in range(2, 6):
             await post(time)
-        await wait_on("fans")
+        await wait_on(idle_db, "fans")
         assert (woken, ready()) == ([], None)
-        await wait_on("pumps")
+        await wait_on(idle_db, "pumps")
         assert woken == [ready()]
 
     asyncio.run(story())
     with idle_db.read() as session:
         queued = select(Job.id).filter_by(kind="refresh", status="queued")
         assert session.scalars(queued).all() == woken
+
+
+@pytest.mark.parametrize(("attempts", "wakes"), [(0, 1), (1, 0)])
+def test_waiting_wakes_once_a_job_whose_rest_is_over_and_no_retry(idle_db, attempts, wakes):
+    woken = []
+    with idle_db.write() as session:
+        job_id = jobs.enqueue(session, "refresh", {}, queue="refresh", fleets=["pumps"], delay=1e-5)
+        session.get(Job, job_id).attempts = attempts
+    idle_db.wake = lambda queue, job_id: woken.append(job_id)
+    for _ in range(3):
+        asyncio.run(wait_on(idle_db, "pumps"))
+    assert woken == [job_id] * wakes
