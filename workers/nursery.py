@@ -7,6 +7,7 @@ no worker with it, and the next start makes a new one.
 
 import gc
 import os
+import select
 import signal
 import socket
 import subprocess
@@ -146,6 +147,9 @@ def _serve() -> list[str] | None:
     signal.signal(signal.SIGCHLD, report_exits)
     with socket.socket(fileno=os.dup(0)) as line:
         while True:
+            # A signal that comes just before a blocking call is handled only after it.
+            if not select.select([line], [], [], 1)[0]:
+                continue
             request, pipes, _, _ = socket.recv_fds(line, _REQUEST_BYTES, 2)
             if not request:
                 return None
