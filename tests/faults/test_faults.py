@@ -2,6 +2,7 @@ import os
 import signal
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import psutil
@@ -22,9 +23,9 @@ def own_servers():
 
 
 @pytest.fixture
-def start_rogue(start_service, monkeypatch):
+def start_rogue(start_service, deployment, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(Path(__file__).with_name("rogue")), prepend=os.pathsep)
-    return start_service
+    return partial(start_service, deployment)
 
 
 def queue(service, kind, *, tried=0, **payload):
@@ -108,16 +109,18 @@ def test_a_running_job_can_be_cancelled_and_sigterm_lets_one_end(start_rogue, tm
     unwanted, wanted = (queue(service, "await", file=str(signal_file)) for _ in range(2))
     eventually(lambda: ok(api.get(unwanted))["progress"] == 0.5)
     assert ok(api.delete(unwanted))["status"] == "cancelled"
-    workers = psutil.Process(service.server.pid).children(recursive=True)
+    supervisor = service.worker or service.server
+    workers = psutil.Process(supervisor.pid).children(recursive=True)
 
     with ThreadPoolExecutor() as pool, Api(service.url) as waiter:
         waiting = pool.submit(waiter.get, wanted, headers={"Prefer": "wait=600"})
         eventually(lambda: ok(api.get(wanted))["message"])
-        service.server.send_signal(signal.SIGTERM)
+        for process in service.processes:
+            process.send_signal(signal.SIGTERM)
         assert ok(waiting.result())["status"] == "running"
     signal_file.touch()
 
-    assert service.server.wait() == 0
+    assert service.server.wait() == supervisor.wait() == 0
     assert not any(worker.is_running() for worker in workers)
     with service.database().read() as session:
         job = session.get(Job, int(wanted.rpartition("/")[2]))
