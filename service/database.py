@@ -1,7 +1,9 @@
 """Transactions on Postgres or SQLite. The database is the only truth."""
 
+import math
 import sqlite3
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
@@ -27,6 +29,7 @@ UNAVAILABLE = (OperationalError, InterfaceError, PoolTimeout)
 """The database is absent, full, busy or deadlocked: the same work may succeed later."""
 
 _WRITER_WAIT_SECONDS = 60
+_DISK_FULL = "53100"  # an SQLSTATE
 _BEGIN = Prepared(text("BEGIN"))
 _BEGIN_SNAPSHOT = Prepared(text("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY"))
 _BEGIN_IMMEDIATE = Prepared(text("BEGIN IMMEDIATE"))
@@ -49,6 +52,15 @@ class Database:
         self.wake: Callable[[str, int], None] = lambda queue, job_id: None
         # Threads queue here in order; SQLite itself would make them sleep and poll.
         self._writer = threading.Lock()
+        self._disk_full_at = -math.inf
+
+    def note_failure(self, error: BaseException) -> None:
+        """Postgres cannot be asked how much disk it has left; only a failure tells."""
+        if getattr(getattr(error, "orig", None), "sqlstate", None) == _DISK_FULL:
+            self._disk_full_at = time.monotonic()
+
+    def ran_out_of_disk(self, within_seconds: float) -> bool:
+        return time.monotonic() - self._disk_full_at < within_seconds
 
     @contextmanager
     def read(self) -> Iterator[Session]:

@@ -61,6 +61,7 @@ class Gateway:
                 problem = Problem(500, f"A fault of ours; the log has it as {request_id.decode()}.")
             elif problem.status == 503:
                 log.warning("database unavailable", cause=str(error).partition("\n")[0])
+                scope["app"].state.db.note_failure(error)
             if status is None:
                 await problem.response()(scope, receive, answer)
         seconds = time.perf_counter() - started

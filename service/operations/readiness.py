@@ -14,6 +14,7 @@ from service.problems import Problem
 from service.web import View
 
 _LEAST_FREE_BYTES = 4 * 2**20
+_FULL_SECONDS = 30  # long enough for a few probes to see it
 # Hosted databases turn read-only as their disk fills.
 _READ_ONLY = text(
     "SELECT pg_is_in_recovery() OR current_setting('default_transaction_read_only')::boolean"
@@ -40,6 +41,8 @@ def check(db: Database) -> Readiness:
         if not db.embedded and session.scalar(_READ_ONLY):
             raise Problem(503, "The database takes no writes: it is a standby, or set read-only.")
         alive = presence.alive(session)
+    if db.ran_out_of_disk(_FULL_SECONDS):
+        raise Problem(503, f"The database ran out of disk space in the last {_FULL_SECONDS} s.")
     workers = {queue: alive[queue] for queue in get_args(Queue)}
     problems = [f"No worker serves the {queue} queue." for queue, n in workers.items() if not n]
     if db.settings.redis_url and not _redis_answers(db.settings.redis_url.get_secret_value()):

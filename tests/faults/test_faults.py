@@ -15,6 +15,12 @@ from tests.faults import chaos, servers
 from tests.service.wear import gamma_rows, known_fleet
 from tests.services import Api, eventually, ok
 
+# Postgres' own error, since a test that is not root cannot mount a small disk.
+FULL_DISK = """
+CREATE FUNCTION no_room() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RAISE disk_full; END';
+CREATE TRIGGER no_room BEFORE INSERT ON readings EXECUTE FUNCTION no_room()
+"""
+
 
 @pytest.fixture
 def own_servers():
@@ -67,6 +73,11 @@ def test_absent_servers_show_in_readiness_and_the_service_recovers(own_servers, 
         assert api.fresh(f"{fleet}/assets/A/rul")["median"] == pytest.approx(15.1663, abs=1e-4)
 
         with psycopg.connect(postgres.url, autocommit=True) as operator:
+            ok(api.get("/readyz"))
+            operator.execute(FULL_DISK)
+            ok(api.post(f"{fleet}/readings", json={"asset": "A", "time": 1, "wear": 1}), 503)
+            assert "disk space in the last" in ok(api.get("/readyz"), 503)["detail"]
+
             operator.execute("ALTER SYSTEM SET default_transaction_read_only = on")
             operator.execute("SELECT pg_reload_conf()")
         eventually(lambda: "read-only" in api.get("/readyz").json().get("detail", ""))
