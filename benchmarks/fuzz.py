@@ -21,8 +21,8 @@ import atheris
 import numpy as np
 
 from benchmarks._measuring import verdict
-from service.problems import Problem
-from service.web import checked_name
+from service.core.problems import Problem
+from service.http.web import checked_name
 
 # Only our own modules are instrumented; the others would slow the run and guide it nowhere.
 with atheris.instrument_imports(include=["service.ingest", "service.collectors"]):

@@ -11,10 +11,10 @@ from alembic.autogenerate import produce_migrations, render_python_code
 from alembic.runtime.migration import MigrationContext
 from sqlalchemy import BigInteger
 
-from service import migrating
-from service.database import Database
-from service.settings import Settings
-from service.tables import Base, UtcDateTime
+from service.core import migrating
+from service.core.database import Database
+from service.core.settings import Settings
+from service.core.tables import Base, UtcDateTime
 
 
 def _render(kind: str, item: Any, context: Any) -> str | Literal[False]:

@@ -1,8 +1,8 @@
-"""Run by Alembic, on the connection that `service.migrating` hands it."""
+"""Run by Alembic, on the connection that `service.core.migrating` hands it."""
 
 from alembic import context
 
-from service.tables import Base
+from service.core.tables import Base
 
 context.configure(
     connection=context.config.attributes["connection"],

@@ -70,6 +70,31 @@ class Candidate:
     complexity: int
 
 
+@dataclass(frozen=True)
+class Traits:
+    """What a method needs and offers. All other code asks these, never the method's name.
+
+    The defaults are the cautious ones, and hold for a method that declares none.
+
+    Attributes
+    ----------
+    needs_limit : it follows a signal to its limit. It can learn before any failure, and a backtest
+        may stand a lower level in for the limit.
+    needs_failures : it learns only from lives that have failed.
+    reads_sensors : readings bear on its forecasts, so an inspection can tell something new.
+    offers_new_life : it can forecast a new unit that has no readings.
+    offers_paths : its wear paths can be simulated.
+    offers_retuning : it tells a controller's shocks from wear, so a loop can be retuned on it.
+    """
+
+    needs_limit: bool = False
+    needs_failures: bool = False
+    reads_sensors: bool = True
+    offers_new_life: bool = False
+    offers_paths: bool = False
+    offers_retuning: bool = False
+
+
 class Method(Protocol):
     """A way to predict. A module with these names is one.
 

@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import cast
 
 from prognostics.errors import InvalidInput
-from prognostics.method import Method
+from prognostics.method import Method, Traits
 
 METHODS = {
     "wiener": "prognostics.degradation.wiener",
@@ -28,3 +28,9 @@ def method_named(name: str) -> Method:
         known = ", ".join(METHODS)
         raise InvalidInput(f"unknown method {name!r}; choose auto, {known}", field="method")
     return cast(Method, import_module(METHODS[name]))
+
+
+def traits_of(name: str) -> Traits:
+    """What the method called `name` declares."""
+    traits: Traits = getattr(method_named(name), "TRAITS", Traits())
+    return traits

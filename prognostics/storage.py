@@ -11,6 +11,8 @@ from typing import Any
 
 import numpy as np
 
+Json = dict[str, Any]
+
 State = dict[str, Any]
 """Dicts with text keys, lists, text, numbers, booleans, None and numeric arrays, nested freely."""
 

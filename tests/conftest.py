@@ -10,9 +10,9 @@ import pytest  # noqa: E402
 
 pytest.register_assert_rewrite("tests.services")
 
-from service.database import Database  # noqa: E402
-from service.migrating import migrate  # noqa: E402
-from service.settings import Settings  # noqa: E402
+from service.core.database import Database  # noqa: E402
+from service.core.migrating import migrate  # noqa: E402
+from service.core.settings import Settings  # noqa: E402
 from tests.services import DEPLOYMENTS, Service, postgres_database, why_unavailable  # noqa: E402
 
 _QUICK_STOP = {"drain_seconds": 1}

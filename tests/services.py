@@ -15,10 +15,10 @@ import psycopg
 import redis
 from sqlalchemy import bindparam, make_url, select
 
-from service.database import Database
+from service.core.database import Database
+from service.core.settings import Settings
+from service.core.tables import now
 from service.jobs.tables import UNFINISHED, Job
-from service.settings import Settings
-from service.tables import now
 
 POSTGRES = os.environ.get("WEARCAST_TEST_POSTGRES", "postgresql://127.0.0.1:5432/postgres")
 REDIS = os.environ.get("WEARCAST_TEST_REDIS", "redis://127.0.0.1:6379/0")

@@ -5,10 +5,10 @@ import sys
 import typer
 from pydantic import ValidationError
 
-from service.database import UNAVAILABLE
-from service.discovery import modules_in
-from service.migrating import SchemaMismatch
-from service.problems import Problem
+from service.core.database import UNAVAILABLE
+from service.core.discovery import modules_in
+from service.core.migrating import SchemaMismatch
+from service.core.problems import Problem
 from wearcast import commands
 
 

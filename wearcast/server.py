@@ -9,8 +9,8 @@ from typing import get_args
 
 import uvicorn
 
-from service.app import create_app
-from service.database import Database
+from service.core.database import Database
+from service.http.app import create_app
 from service.jobs.tables import Queue
 from workers.supervisor import Supervisor
 

@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
-from service import logs, migrating
-from service.database import Database
-from service.settings import Settings
+from service.core import logs, migrating
+from service.core.database import Database
+from service.core.settings import Settings
 
 DataDir = Annotated[
     Path | None, typer.Option(help="The folder of the embedded database. [default: wearcast-data]")

@@ -8,8 +8,8 @@ from queue import Full, Queue
 import structlog
 from celery import Celery
 
-from service.database import UNAVAILABLE
-from service.settings import Settings
+from service.core.database import UNAVAILABLE
+from service.core.settings import Settings
 from workers.runner import Runner
 
 log = structlog.get_logger()

@@ -4,7 +4,7 @@ import threading
 
 import structlog
 
-from service.database import UNAVAILABLE
+from service.core.database import UNAVAILABLE
 from service.jobs import leases
 from workers.runner import Runner
 

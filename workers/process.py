@@ -10,10 +10,10 @@ import sys
 import threading
 from importlib import import_module
 
-from service import logs
-from service.database import Database
-from service.discovery import resource_modules
-from service.settings import Settings
+from service.core import logs
+from service.core.database import Database
+from service.core.discovery import resource_modules
+from service.core.settings import Settings
 from workers import local
 from workers.runner import Runner, load_tasks
 from workers.sweeper import sweep_forever

@@ -7,13 +7,12 @@ import time
 import psutil
 import structlog
 
-from service.database import UNAVAILABLE, Database
-from service.discovery import modules_in
+from service.core.announcements import load_reactions
+from service.core.database import UNAVAILABLE, Database
+from service.core.discovery import resource_modules
+from service.core.problems import Problem, as_problem
 from service.jobs import leases, operations
-from service.problems import Problem, as_problem
-from service.reactions import load_reactions
-from workers import tasks
-from workers.attempt import TASKS, Attempt, LeaseLost
+from service.jobs.attempt import TASKS, Attempt, LeaseLost
 
 log = structlog.get_logger()
 
@@ -22,7 +21,7 @@ _CANCEL_GRACE_SECONDS = 3
 
 
 def load_tasks() -> None:
-    modules_in(tasks)
+    resource_modules("jobs")
     load_reactions()
 
 

@@ -10,7 +10,7 @@ from contextlib import closing, suppress
 
 import structlog
 
-from service.database import UNAVAILABLE, Database
+from service.core.database import UNAVAILABLE, Database
 from service.jobs import leases
 from service.operations import presence
 from workers.nursery import Nursery, Worker

@@ -7,11 +7,11 @@ import time
 import structlog
 from sqlalchemy import select
 
-from service.database import UNAVAILABLE, Database
+from service.core.database import UNAVAILABLE, Database
 from service.jobs import leases, operations
+from service.jobs.attempt import TASKS
 from service.jobs.tables import Job
 from service.operations import presence
-from workers.attempt import TASKS
 
 log = structlog.get_logger()
 
@@ -64,4 +64,4 @@ def _schedule(db: Database) -> None:
     for key in periodic.keys() - present:
         kind, seconds = periodic[key]
         with db.write() as session:
-            operations.enqueue(session, kind, {}, queue="delivery", key=key, delay=seconds)
+            operations.enqueue_untyped(session, kind, {}, queue="delivery", key=key, delay=seconds)

@@ -18,7 +18,7 @@ from prognostics.control.wear import WearShock, check_parameters, check_phases
 from prognostics.errors import CannotFit, InvalidInput
 from prognostics.history import History, Life, Limit, Signal, limits_of
 from prognostics.life import RemainingLife
-from prognostics.method import Candidate, Forecast, Progress, quietly
+from prognostics.method import Candidate, Forecast, Progress, Traits, quietly
 from prognostics.storage import State
 
 _DRAWS = 16
@@ -249,6 +249,9 @@ class WearShockModel:
                 levels, start = run.levels[~failed], start + duration
         lives = np.concatenate(found)
         return lives[lives > 0]
+
+
+TRAITS = Traits(needs_limit=True, offers_retuning=True)
 
 
 def fit(

@@ -7,7 +7,7 @@ from prognostics.degradation.model import DegradationModel
 from prognostics.degradation.options import ProcessOptions
 from prognostics.degradation.processes import InverseGaussianProcess
 from prognostics.history import History
-from prognostics.method import Candidate, Progress, quietly
+from prognostics.method import Candidate, Progress, Traits, quietly
 
 Options = ProcessOptions
 
@@ -21,6 +21,9 @@ class Parameters(_fitting.KnownParameters):
     rate_variation: float = 0.0
 
     method = "inverse_gaussian"
+
+
+TRAITS = Traits(needs_limit=True, offers_paths=True)
 
 
 def fit(

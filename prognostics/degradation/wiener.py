@@ -7,7 +7,7 @@ from prognostics.degradation.model import DegradationModel
 from prognostics.degradation.options import WienerOptions
 from prognostics.degradation.processes import WienerProcess
 from prognostics.history import History
-from prognostics.method import Candidate, Progress, quietly
+from prognostics.method import Candidate, Progress, Traits, quietly
 
 Options = WienerOptions
 
@@ -24,6 +24,9 @@ class Parameters(_fitting.KnownParameters):
     wander_memory: float = 1.0
 
     method = "wiener"
+
+
+TRAITS = Traits(needs_limit=True, offers_paths=True)
 
 
 def fit(

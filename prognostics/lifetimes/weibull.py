@@ -24,7 +24,7 @@ from prognostics.arrays import Bools, Floats
 from prognostics.errors import CannotFit, InvalidInput
 from prognostics.history import History, Life, Signal
 from prognostics.life import RemainingLife, tabulate
-from prognostics.method import Candidate, Forecast, Progress, quietly
+from prognostics.method import Candidate, Forecast, Progress, Traits, quietly
 from prognostics.storage import State
 
 _SHAPES = (0.02, 1000.0)
@@ -160,6 +160,9 @@ class WeibullModel:
         if self.oldest is None or life.age <= self.oldest:
             return ()
         return (outlived(life.age, self.oldest),)
+
+
+TRAITS = Traits(needs_failures=True, reads_sensors=False, offers_new_life=True)
 
 
 def fit(

@@ -8,12 +8,12 @@ from sqlalchemy import bindparam, delete, func, insert, literal_column, select, 
 from sqlalchemy.orm import Session
 
 from service.assets.tables import Asset, Load
+from service.core.announcements import announce
+from service.core.problems import Problem, not_found
+from service.core.statements import Prepared, among
+from service.core.tables import Json, UtcDateTime, now
 from service.fleets.tables import Fleet
-from service.jobs.operations import enqueue
-from service.problems import Problem, not_found
-from service.reactions import announce
-from service.statements import Prepared, among
-from service.tables import Json, UtcDateTime, now
+from service.jobs.operations import enqueue_untyped
 
 T = TypeVar("T")
 
@@ -92,7 +92,7 @@ def mark_stale(session: Session, fleet: Fleet, asset_ids: Iterable[int] | None =
 
 def request_refresh(session: Session, fleet: Fleet, *, delay: float = 0) -> None:
     """Queue the job that refreshes the fleet's stale assets and decides whether to refit."""
-    enqueue(session, **refresh_job(fleet), delay=delay)
+    enqueue_untyped(session, **refresh_job(fleet), delay=delay)
 
 
 def refresh_job(fleet: Fleet) -> Json:

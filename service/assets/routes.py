@@ -8,10 +8,10 @@ from service.assets.schemas import AssetDetail, AssetView, LifeView, LoadPlan, c
 from service.assets.tables import Asset, Load
 from service.fleets import operations as fleets
 from service.fleets.time_axis import TimeAxis
+from service.http.paging import Page, Paging
+from service.http.web import Db, PathName, api_router
 from service.keys.access import Ingester, Reader
 from service.lives.loading import load_timelines
-from service.paging import Page, Paging
-from service.web import Db, PathName, api_router
 
 router = api_router("Assets")
 

@@ -2,13 +2,13 @@ from collections.abc import Mapping, Sequence
 
 from pydantic import Field
 
+from prognostics.chain.timeline import Ending
+from service.core.problems import invalid
 from service.fleets.operations import signals_of
 from service.fleets.tables import Fleet
 from service.fleets.time_axis import Time, TimeAxis
-from service.lives.timeline import Ending
+from service.http.web import Name, Schema, View, examples
 from service.predictions.schemas import Status
-from service.problems import invalid
-from service.web import Name, Schema, View, examples
 
 
 class AssetView(View):

@@ -3,7 +3,7 @@ from datetime import datetime
 from sqlalchemy import ForeignKey, Index, UniqueConstraint
 from sqlalchemy.orm import Mapped, mapped_column
 
-from service.tables import NEVER_REUSE_IDS, Base, Json
+from service.core.tables import NEVER_REUSE_IDS, Base, Json
 
 UNKNOWN_URGENCY = 1e300
 """Sorts an asset with no remaining-life law after all the others."""

@@ -9,8 +9,8 @@ from sqlalchemy.orm import Session
 
 from service.assets.operations import mark_stale
 from service.batches.tables import Annotation
+from service.core.announcements import announce
 from service.fleets.tables import Fleet
-from service.reactions import announce
 
 Kind = Literal["excluded", "retuned", "soft_alarm", "hard_alarm"]
 

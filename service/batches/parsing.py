@@ -9,9 +9,9 @@ import numpy as np
 from pydantic import Field
 
 from prognostics.arrays import Bools, Floats, Ints
+from prognostics.chain.clock_units import seconds_in
 from prognostics.health.traces import Trace
 from service.batches import blocks
-from service.clock_units import seconds_in
 from service.ingest import limits, names
 from service.ingest.columns import Column, Known
 from service.ingest.options import ReadOptions, Text, Words

@@ -3,9 +3,9 @@ from sqlalchemy.orm import Session
 from service.batches.defaults import apply_defaults
 from service.batches.fleet_settings import Settings
 from service.batches.store import has_batches
+from service.core.announcements import on
 from service.fleets.operations import FleetChanged
-from service.jobs.operations import enqueue
-from service.reactions import on
+from service.jobs.operations import enqueue_untyped
 
 
 @on(FleetChanged)
@@ -14,4 +14,4 @@ def follow_settings(session: Session, changed: FleetChanged) -> None:
     if has_batches(session, fleet):
         apply_defaults(fleet, counted=changed.previous_settings.get("time_unit") == "batches")
         if Settings.of(fleet).trace_retention_days:
-            enqueue(session, "expire_traces", {}, queue="delivery")
+            enqueue_untyped(session, "expire_traces", {}, queue="delivery")

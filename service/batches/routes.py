@@ -21,14 +21,14 @@ from service.batches.schemas import (
 )
 from service.batches.tables import Annotation, Batch, Samples
 from service.batches.uploads import BATCHES
+from service.core.problems import invalid, not_found
 from service.fleets import operations as fleets
 from service.fleets.tables import Fleet
 from service.fleets.time_axis import TimeAxis
+from service.http.paging import Page, Paging, cursor
+from service.http.web import Db, Name, PathId, api_router
 from service.ingest.schemas import UploadResult, documented
 from service.keys.access import Ingester, Operator, Reader
-from service.paging import Page, Paging, cursor
-from service.problems import invalid, not_found
-from service.web import Db, Name, PathId, api_router
 
 router = api_router("Batches")
 

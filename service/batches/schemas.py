@@ -7,7 +7,7 @@ from prognostics.health.traces import Trace
 from service.batches.annotations import Kind
 from service.batches.tables import Annotation, Batch
 from service.fleets.time_axis import Time, TimeAxis
-from service.web import Name, PathName, Schema, View, examples
+from service.http.web import Name, PathName, Schema, View, examples
 
 FleetName = Annotated[PathName, Path(examples=["demo-chambers"])]
 AssetName = Annotated[PathName, Path(examples=["C1"])]

@@ -15,8 +15,8 @@ from service.assets.tables import Asset
 from service.batches import blocks
 from service.batches.parsing import MOST_BATCH_VALUES, Incoming
 from service.batches.tables import Batch, Samples
+from service.core.announcements import announce
 from service.fleets.tables import Fleet
-from service.reactions import announce
 
 _COMPARED = 30
 

@@ -3,7 +3,7 @@ from datetime import datetime
 from sqlalchemy import ForeignKey, Index, UniqueConstraint
 from sqlalchemy.orm import Mapped, mapped_column
 
-from service.tables import NEVER_REUSE_IDS, Base, now
+from service.core.tables import NEVER_REUSE_IDS, Base, now
 
 
 class Batch(Base):

@@ -17,11 +17,11 @@ from pydantic import Field, SecretStr, field_validator
 
 from service.collectors.messages import Message, reject, store_message
 from service.collectors.topics import DEFAULT, TopicPattern
-from service.database import UNAVAILABLE, Database
+from service.core.database import UNAVAILABLE, Database
+from service.core.problems import Problem
+from service.core.settings import Environment
 from service.fleets import operations as fleets
 from service.ingest.report import Unreadable
-from service.problems import Problem
-from service.settings import Environment
 
 log = structlog.get_logger()
 

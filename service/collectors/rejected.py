@@ -8,9 +8,9 @@ from sqlalchemy.orm import Session
 
 from service.collectors.line_protocol import Refused
 from service.collectors.tables import RejectedRow
-from service.database import upsert
+from service.core.database import upsert
+from service.core.tables import now
 from service.ingest import limits
-from service.tables import now
 
 KEPT_ROWS = 10_000
 """A fleet's newest."""

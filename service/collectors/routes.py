@@ -9,8 +9,11 @@ from sqlalchemy import ColumnElement, delete, select
 from service.collectors import line_protocol, rejected
 from service.collectors.points import Taken, store_points
 from service.collectors.tables import RejectedRow
-from service.database import Database
+from service.core.database import Database
+from service.core.problems import Problem
 from service.fleets import operations as fleets
+from service.http.paging import Page, PageRequest, Paging
+from service.http.web import Db, Name, PathName, View, api_router
 from service.ingest import bodies, limits
 from service.ingest.fleet_settings import options_for
 from service.ingest.formats import GZIP
@@ -19,9 +22,6 @@ from service.ingest.options import ReadOptions
 from service.ingest.report import Unreadable
 from service.ingest.uploads import refusal
 from service.keys.access import Ingester, Operator, Reader
-from service.paging import Page, PageRequest, Paging
-from service.problems import Problem
-from service.web import Db, Name, PathName, View, api_router
 
 router = api_router("Collectors", prefix="")
 

@@ -3,16 +3,17 @@ from typing import Annotated
 from fastapi import Query
 from sqlalchemy import select
 
+from prognostics.chain.timeline import EventKind
 from service.assets import operations as assets
 from service.assets.tables import Asset
+from service.core.problems import Problem
 from service.events import store
-from service.events.tables import Event, EventKind
+from service.events.tables import Event
 from service.fleets import operations as fleets
 from service.fleets.time_axis import Time, TimeAxis
+from service.http.paging import Page, Paging
+from service.http.web import Db, Name, PathName, View, api_router
 from service.keys.access import Operator, Reader
-from service.paging import Page, Paging
-from service.problems import Problem
-from service.web import Db, Name, PathName, View, api_router
 
 router = api_router("Data")
 

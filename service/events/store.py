@@ -7,9 +7,9 @@ from sqlalchemy import insert, select
 from sqlalchemy.orm import Session
 
 from service.assets import operations as assets
+from service.core.announcements import announce
 from service.events.tables import Event
 from service.fleets.tables import Fleet
-from service.reactions import announce
 
 
 @dataclass(frozen=True)

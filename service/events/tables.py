@@ -1,12 +1,7 @@
-from typing import Literal
-
 from sqlalchemy import ForeignKey
 from sqlalchemy.orm import Mapped, mapped_column
 
-from service.tables import Base
-
-EventKind = Literal["repaired", "failed", "replaced", "installed"]
-"""In the order in which events at one time take effect."""
+from service.core.tables import Base
 
 
 class Event(Base):

@@ -7,17 +7,17 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from service.assets.tables import Asset
-from service.database import Database
+from service.core.database import Database
 from service.exports.spreadsheet import Dialect, Text
 from service.fleets import operations as fleets
 from service.fleets.tables import Fleet
+from service.http.paging import PageRequest
+from service.http.web import Db, PathName, api_router
 from service.jobs.waiting import WAITS
 from service.keys.access import Caller, Reader
-from service.paging import PageRequest
 from service.predictions.staleness import ASSET_IS_STALE, FRESH
 from service.predictions.tables import Prediction
 from service.recommendations.listing import Selected, Selection
-from service.web import Db, PathName, api_router
 
 router = api_router("Exports")
 

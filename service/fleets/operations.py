@@ -7,12 +7,12 @@ from sqlalchemy.orm import Session
 
 from prognostics.history import Signal
 from service.assets import operations as assets
-from service.database import locking, upsert
+from service.core.announcements import announce
+from service.core.database import locking, upsert
+from service.core.problems import Problem, not_found
+from service.core.tables import Json
 from service.fleets.tables import Fleet
 from service.fleets.time_axis import TimeAxis, TimeKind
-from service.problems import Problem, not_found
-from service.reactions import announce
-from service.tables import Json
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,11 @@ from service.assets.tables import Asset
 from service.fleets import operations
 from service.fleets.schemas import FleetRequest, FleetView, ModelName
 from service.fleets.tables import Fleet
+from service.http.paging import Page, Paging
+from service.http.web import Db, PathName, api_router
 from service.keys.access import Admin, Operator, Reader
 from service.models.tables import Model
-from service.paging import Page, Paging
 from service.predictions.staleness import fleet_is_stale
-from service.web import Db, PathName, api_router
 
 router = api_router("Fleets")
 

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Literal, Self
 from pydantic import Field, create_model, model_validator
 
 from prognostics.history import Acceleration
-from service.discovery import resource_modules
+from service.core.discovery import resource_modules
 from service.fleets.section import Section
-from service.web import Name, Schema, View, examples
+from service.http.web import Name, Schema, View, examples
 
 
 class SignalSettings(Schema):

@@ -1,7 +1,7 @@
 from typing import Self
 
 from service.fleets.tables import Fleet
-from service.web import Schema
+from service.http.web import Schema
 
 
 class Section(Schema):

@@ -2,7 +2,7 @@ from datetime import datetime
 
 from sqlalchemy.orm import Mapped, mapped_column
 
-from service.tables import NEVER_REUSE_IDS, Base, Json, now
+from service.core.tables import NEVER_REUSE_IDS, Base, Json, now
 
 
 class Fleet(Base):

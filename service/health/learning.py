@@ -23,7 +23,8 @@ from service.assets.operations import in_chunks
 from service.assets.tables import Asset
 from service.batches.store import traces
 from service.batches.tables import Batch, Samples
-from service.database import Database
+from service.core.database import Database
+from service.core.tables import Json
 from service.fleets.operations import derive_signal
 from service.fleets.tables import Fleet
 from service.health import operations, scoring, validation
@@ -31,7 +32,6 @@ from service.health.cycles import EARLIEST, Calendar, is_finished
 from service.health.schemas import IndexRequest
 from service.health.tables import IndexState, IndexVersion, Progress, TrialRecord, Value
 from service.models.operations import void_models
-from service.tables import Json
 
 _LATEST_CYCLES = 12
 _GROWTH = 1.2

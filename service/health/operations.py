@@ -8,12 +8,12 @@ from sqlalchemy.orm import Session
 from prognostics.health.index import HealthIndex
 from prognostics.storage import unpack
 from service.assets.operations import in_chunks
+from service.core.problems import not_found
+from service.core.tables import Json
 from service.fleets.tables import Fleet
 from service.health.tables import IndexState, IndexVersion, Progress
-from service.jobs.operations import cancel, enqueue
+from service.jobs.operations import cancel, enqueue_untyped
 from service.jobs.tables import Job
-from service.problems import not_found
-from service.tables import Json
 
 _CACHED_INDICES = 16
 _loaded: dict[tuple[int, str], HealthIndex] = {}
@@ -58,7 +58,7 @@ def outdate(session: Session, fleet: Fleet, since: Mapping[int, float]) -> list[
     for row in rows:
         row.pending_from = earlier(row.pending_from, since[row.asset_id])
     payload, key = {"fleet_id": fleet.id}, f"score_batches:{fleet.id}"
-    enqueue(
+    enqueue_untyped(
         session,
         "score_batches",
         payload,
@@ -102,7 +102,7 @@ def request(
         for job_id in session.scalars(automatic).all():
             cancel(session, job_id)
     kind = "activate_index" if "index_id" in payload else "fit_index"
-    return enqueue(
+    return enqueue_untyped(
         session, kind, payload, fleets=[fleet.name], outdates=fleet.id if activates else None
     )
 
@@ -111,4 +111,6 @@ def consider_learning(session: Session, fleet: Fleet, state: IndexState) -> None
     """Have a worker see whether the locked `fleet`'s finished cycles call for a new index."""
     if state.learns:
         payload, key = {"fleet_id": fleet.id}, f"learn_index:{fleet.id}"
-        enqueue(session, "learn_index", payload, fleets=[fleet.name], key=key, outdates=fleet.id)
+        enqueue_untyped(
+            session, "learn_index", payload, fleets=[fleet.name], key=key, outdates=fleet.id
+        )

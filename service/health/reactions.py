@@ -4,9 +4,13 @@ import numpy as np
 from sqlalchemy import bindparam, func, select, update
 from sqlalchemy.orm import Session
 
+from prognostics.chain.drafting import Draft
 from service.batches.annotations import AnnotationChanged, announced_maintenance
 from service.batches.store import BatchesChanged
 from service.batches.tables import Batch
+from service.core.announcements import on
+from service.core.statements import Prepared
+from service.core.tables import Json
 from service.events.store import EventsChanged
 from service.events.tables import Event
 from service.fleets.tables import Fleet
@@ -15,11 +19,7 @@ from service.health import operations, signal
 from service.health.cycles import EARLIEST
 from service.health.tables import IndexState, IndexVersion, Progress, Value
 from service.jobs.operations import JobEnded
-from service.predictions.drafting import Draft
 from service.predictions.issuing import PredictionsDrafted
-from service.reactions import on
-from service.statements import Prepared
-from service.tables import Json
 
 _DAY = 86_400
 _STATE = Prepared(select(IndexState.refusal).where(IndexState.fleet_id == bindparam("fleet")))

@@ -9,6 +9,7 @@ from prognostics.health import HEALTH
 from service.assets import operations as assets
 from service.batches.schemas import AssetName, FleetName
 from service.batches.tables import Batch
+from service.core.problems import Problem, invalid, not_found
 from service.fleets import operations as fleets
 from service.fleets.tables import Fleet
 from service.fleets.time_axis import TimeAxis
@@ -22,13 +23,12 @@ from service.health.schemas import (
     WearMap,
 )
 from service.health.tables import IndexState, IndexVersion, Value
-from service.jobs.operations import enqueue
+from service.http.paging import Page, Paging
+from service.http.web import Db, Name, PathId, api_router
+from service.jobs.operations import enqueue_untyped
 from service.jobs.waiting import WAITS, JobAnswer, job_route
 from service.keys.access import Operator, Reader
-from service.paging import Page, Paging
 from service.predictions.staleness import FRESH
-from service.problems import Problem, invalid, not_found
-from service.web import Db, Name, PathId, api_router
 
 router = api_router("Health indices")
 
@@ -164,7 +164,9 @@ def filter_health(
             "index_id": operations.get(session, owner, None).id,
             "request": body.model_dump(mode="json"),
         }
-        return JobAnswer(enqueue(session, "filter_health", payload, fleets=[fleet]), created=False)
+        return JobAnswer(
+            enqueue_untyped(session, "filter_health", payload, fleets=[fleet]), created=False
+        )
 
 
 def _state(session: Session, fleet: Fleet) -> IndexState:

@@ -14,12 +14,12 @@ from prognostics.health.options import IndexMethod, IndexOptions
 from prognostics.health.quality import Quality
 from prognostics.storage import jsonable
 from service.assets.tables import Asset
+from service.core.tables import Json
 from service.fleets.tables import Fleet
 from service.fleets.time_axis import Time, TimeAxis
 from service.health import operations
 from service.health.tables import IndexVersion, TrialRecord
-from service.tables import Json
-from service.web import Name, Schema, View, examples
+from service.http.web import Name, Schema, View, examples
 
 _SHOWN_TRIALS = 100
 _LARGE_MISS = 0.25

@@ -8,9 +8,9 @@ from fastapi import Request
 from python_multipart.exceptions import FormParserError
 from python_multipart.multipart import MultipartParser, parse_options_header
 
+from service.core.problems import Problem
 from service.ingest import limits
 from service.ingest.formats.streams import spool
-from service.problems import Problem
 
 _FILE_FIELDS = ("file", "data", "upload")
 _FORM_FIELDS = 100

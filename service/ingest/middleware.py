@@ -15,8 +15,8 @@ from urllib.parse import unquote
 from fastapi import FastAPI, Request, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from service import loop_pool
-from service.database import Database
+from service.core import loop_pool
+from service.core.database import Database
 from service.ingest.columns import Known
 from service.ingest.fleet_settings import options_for
 from service.ingest.options import ReadOptions

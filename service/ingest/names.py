@@ -4,7 +4,7 @@ import re
 import unicodedata
 from functools import lru_cache
 
-from service.clock_units import SECONDS
+from prognostics.chain.clock_units import SECONDS
 from service.ingest import limits
 from service.ingest.cells import Cell
 

@@ -7,7 +7,7 @@ from typing import IO, Any
 import numpy as np
 
 from prognostics.arrays import Bools, Floats, Ints
-from service.clock_units import seconds_in
+from prognostics.chain.clock_units import seconds_in
 from service.ingest import limits, names, numbers, quality
 from service.ingest.columns import Column, Known
 from service.ingest.options import ReadOptions

@@ -1,12 +1,12 @@
 from fastapi import Request
 
+from service.http.web import Db, PathName, api_router
 from service.ingest.events import EventTable
 from service.ingest.readings import ReadingTable
 from service.ingest.schemas import UploadResult, documented
 from service.ingest.storing import store_events, store_readings
 from service.ingest.uploads import Receiver
 from service.keys.access import Ingester
-from service.web import Db, PathName, api_router
 
 router = api_router("Data")
 

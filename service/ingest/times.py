@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from prognostics.arrays import Bools, Floats, Ints
-from service.clock_units import seconds_in
+from prognostics.chain.clock_units import seconds_in
 from service.ingest import dates, names, numbers, zones
 from service.ingest.cells import Cell, Cells, RawBlock
 from service.ingest.columns import Column, Columns, Known, TimeKind

@@ -11,7 +11,8 @@ from fastapi import Request
 from pydantic import ValidationError
 from sqlalchemy.orm import Session
 
-from service.database import Database
+from service.core.database import Database
+from service.core.problems import Problem, invalid_fields
 from service.fleets import operations as fleets
 from service.fleets.tables import Fleet
 from service.fleets.time_axis import TimeAxis
@@ -24,7 +25,6 @@ from service.ingest.options import ReadOptions
 from service.ingest.report import BadRow, TooLarge, Unreadable
 from service.ingest.schemas import Handling, Interpretation, UploadResult
 from service.ingest.table import Table
-from service.problems import Problem, invalid_fields
 
 T = TypeVar("T", bound=Table)
 PREVIEW_ROWS = 20

@@ -6,11 +6,11 @@ from datetime import timedelta
 from sqlalchemy import bindparam, exists, or_, select, update
 from sqlalchemy.orm import Session
 
+from service.core.problems import Problem
+from service.core.statements import Prepared
+from service.core.tables import UtcDateTime, now
 from service.jobs import operations
 from service.jobs.tables import Job
-from service.problems import Problem
-from service.statements import Prepared
-from service.tables import UtcDateTime, now
 
 MAX_ATTEMPTS = 3
 _RESEND_AFTER = timedelta(seconds=5)

@@ -9,12 +9,13 @@ import structlog
 from sqlalchemy import bindparam, case, insert, literal_column, select, update
 from sqlalchemy.orm import Session
 
-from service.database import after_commit, locking
+from service.core.announcements import announce
+from service.core.database import after_commit, locking
+from service.core.problems import Problem
+from service.core.statements import Prepared
+from service.core.tables import Json, UtcDateTime, now
+from service.jobs.payload import Payload
 from service.jobs.tables import UNFINISHED, Job, Queue
-from service.problems import Problem
-from service.reactions import announce
-from service.statements import Prepared
-from service.tables import Json, UtcDateTime, now
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,34 @@ _INSERT = Prepared(insert(Job).values(NEW_ROW).returning(Job.id))
 
 def enqueue(
     session: Session,
+    payload: Payload,
+    *,
+    queue: Queue | None = None,
+    fleets: Iterable[str] = (),
+    key: str | None = None,
+    outdates: int | None = None,
+    delay: float = 0,
+    parent_id: int | None = None,
+) -> int:
+    """Queue a job, by default on its kind's queue, and return its id. See `Job` for the arguments.
+
+    If a job with the same `key` has yet to start, that one is returned in place of a new one.
+    """
+    return enqueue_untyped(
+        session,
+        payload.kind,
+        payload.model_dump(mode="json", exclude_unset=True, by_alias=True),
+        queue=queue or payload.queue,
+        fleets=fleets,
+        key=key,
+        outdates=outdates,
+        delay=delay,
+        parent_id=parent_id,
+    )
+
+
+def enqueue_untyped(
+    session: Session,
     kind: str,
     payload: Json,
     *,
@@ -105,7 +134,7 @@ def enqueue(
 
 
 def new_row(delay: float = 0, **given: Any) -> Json:
-    """The parameters of `NEW_ROW`, from the arguments of `enqueue`."""
+    """The parameters of `NEW_ROW`, from the arguments of `enqueue_untyped`."""
     created = now()
     return {
         **{f"job_{name}": given.get(name) for name in _GIVEN},

@@ -2,10 +2,10 @@ from sqlalchemy import delete, select
 from sqlalchemy.orm import Session
 
 from service.assets.operations import in_chunks
+from service.core.announcements import on
 from service.fleets.operations import FleetDeleting
 from service.jobs import operations
 from service.jobs.tables import Job
-from service.reactions import on
 
 
 @on(FleetDeleting)

@@ -2,15 +2,15 @@ from fastapi import Request
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
+from service.core.problems import Problem, not_found
 from service.fleets import operations as fleets
+from service.http.paging import Page, Paging
+from service.http.web import Db, Name, PathId, api_router
 from service.jobs import operations
 from service.jobs.schemas import JobView
 from service.jobs.tables import Job, JobStatus
 from service.jobs.waiting import WAITS, wait_for_job
 from service.keys.access import Caller, Operator, Reader
-from service.paging import Page, Paging
-from service.problems import Problem, not_found
-from service.web import Db, Name, PathId, api_router
 
 router = api_router("Jobs")
 

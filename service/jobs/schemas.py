@@ -1,10 +1,10 @@
 from datetime import datetime
 from typing import Self
 
+from service.core.problems import ProblemDocument
+from service.core.tables import Json
+from service.http.web import View
 from service.jobs.tables import Job, JobStatus
-from service.problems import ProblemDocument
-from service.tables import Json
-from service.web import View
 
 
 class JobView(View):

@@ -14,14 +14,14 @@ from fastapi import Request, Response
 from sqlalchemy import bindparam, select
 from starlette.types import Receive, Scope, Send
 
-from service.database import UNAVAILABLE, Database
+from service.core.database import UNAVAILABLE, Database
+from service.core.problems import not_found, problem_response
+from service.core.statements import Prepared
+from service.core.tables import UtcDateTime, now
+from service.http.web import url
 from service.jobs import operations
 from service.jobs.schemas import JobView
 from service.jobs.tables import UNFINISHED, Job
-from service.problems import not_found, problem_response
-from service.statements import Prepared
-from service.tables import UtcDateTime, now
-from service.web import url
 
 MAX_WAIT_SECONDS = 600
 

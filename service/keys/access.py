@@ -15,12 +15,12 @@ from fastapi import Depends, Request
 from fastapi.security import HTTPBearer
 from sqlalchemy import ColumnElement, bindparam, select, true
 
-from service.database import Database
+from service.core.database import Database
+from service.core.problems import Problem
+from service.core.statements import Prepared
+from service.core.tables import now
 from service.keys.operations import Role, digest
 from service.keys.tables import Key
-from service.problems import Problem
-from service.statements import Prepared
-from service.tables import now
 
 _ROLES = get_args(Role)
 _FIND = Prepared(

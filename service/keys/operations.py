@@ -8,10 +8,10 @@ from typing import Literal
 from sqlalchemy import delete, select
 from sqlalchemy.orm import Session
 
-from service.database import upsert
+from service.core.database import upsert
+from service.core.problems import not_found
+from service.core.tables import now
 from service.keys.tables import Key
-from service.problems import not_found
-from service.tables import now
 
 Role = Literal["read", "ingest", "operate", "admin"]
 

@@ -3,14 +3,14 @@ from datetime import datetime
 from pydantic import AwareDatetime, Field
 from sqlalchemy import select
 
+from service.core.problems import Problem, invalid
+from service.core.tables import now
+from service.http.paging import Page, Paging
+from service.http.web import Db, Name, PathId, Schema, View, api_router, examples
 from service.keys import operations
 from service.keys.access import Admin, Reader
 from service.keys.operations import Role
 from service.keys.tables import Key
-from service.paging import Page, Paging
-from service.problems import Problem, invalid
-from service.tables import now
-from service.web import Db, Name, PathId, Schema, View, api_router, examples
 
 router = api_router("Keys")
 

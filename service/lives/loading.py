@@ -11,18 +11,18 @@ import numpy as np
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
+from prognostics.chain.timeline import Timeline, build_timeline
 from prognostics.errors import CannotFit
 from prognostics.history import History, Limit, limits_of
 from service.assets.operations import in_chunks
 from service.assets.tables import Asset, Load
+from service.core.statements import Prepared, among
 from service.events.tables import Event
 from service.fleets.operations import signals_of
 from service.fleets.tables import Fleet
 from service.fleets.time_axis import TimeAxis
-from service.lives.timeline import Timeline, build_timeline
 from service.readings.tables import CELL, Reading
 from service.readings.values import GOOD
-from service.statements import Prepared, among
 
 _READINGS = Prepared(
     select(Reading.asset_id, Reading.time, Reading.cells)

@@ -10,7 +10,7 @@ from prognostics.control.lqr import output_weight
 from prognostics.control.plant import MAX_CHANNELS, Plant, matrix
 from prognostics.errors import InvalidInput
 from service.fleets.time_axis import Time
-from service.web import Name, Schema, examples
+from service.http.web import Name, Schema, examples
 
 # Room beyond the limit on states, so that a plant just too large is told so in words.
 Row = Annotated[list[float], Field(max_length=200)]

@@ -6,23 +6,23 @@ from dataclasses import dataclass
 from sqlalchemy import delete, select
 from sqlalchemy.orm import Session
 
+from prognostics.chain.timeline import Timeline
 from prognostics.control.increments import SHOCK_SCALE
 from prognostics.control.report import Tuning
 from service.assets import operations as assets
 from service.assets.tables import Asset, Load
-from service.database import upsert
+from service.core.database import upsert
+from service.core.problems import Problem, invalid, not_found
+from service.core.tables import Json, now
 from service.fleets import operations as fleets
 from service.fleets.tables import Fleet
 from service.fleets.time_axis import TimeAxis
-from service.jobs.operations import enqueue
+from service.jobs.operations import enqueue_untyped
 from service.keys.access import Caller
 from service.lives.loading import load_timelines
-from service.lives.timeline import Timeline
 from service.loops.definition import LoopDefinition
 from service.loops.tables import Loop, LoopActuator, Retuning
-from service.problems import Problem, invalid, not_found
 from service.recommendations.operations import Target, withdraw
-from service.tables import Json, now
 
 CAUSE = "loop"
 
@@ -165,7 +165,7 @@ def request_check(session: Session, row: Loop, fleet_id: int, *, advise: bool = 
     A job that may `advise` is slow, so it stays out of the way of predictions.
     """
     if row.definition["target"]:
-        enqueue(
+        enqueue_untyped(
             session,
             "check_loop",
             {"loop_id": row.id, "fleet_id": fleet_id, "advise": advise},

@@ -2,14 +2,14 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from prognostics.control.report import Tuning
+from service.core.announcements import on
+from service.core.problems import Problem
+from service.core.statements import Prepared, among
 from service.fleets.operations import FleetDeleting
 from service.loops import operations
 from service.loops.tables import Loop, LoopActuator, Retuning
 from service.predictions.issuing import PredictionsIssued
-from service.problems import Problem
-from service.reactions import on
 from service.recommendations.operations import RecommendationAnswered
-from service.statements import Prepared, among
 
 _LOOPS_OF = Prepared(select(LoopActuator.loop_id).where(among(LoopActuator.asset_id, "assets")))
 

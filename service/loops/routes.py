@@ -9,8 +9,10 @@ from prognostics.control.allocation import Allocation
 from prognostics.control.redundancy import Redundancy
 from prognostics.control.report import Tuning
 from prognostics.control.study import LoopStudy
-from service.database import Database
-from service.jobs.operations import enqueue
+from service.core.database import Database
+from service.http.paging import Page, Paging
+from service.http.web import Db, Name, api_router
+from service.jobs.operations import enqueue_untyped
 from service.jobs.waiting import JobAnswer, job_route
 from service.keys.access import Caller, Operator, Reader
 from service.loops import designs, operations
@@ -27,8 +29,6 @@ from service.loops.schemas import (
     RetuningView,
 )
 from service.loops.tables import Loop, Retuning
-from service.paging import Page, Paging
-from service.web import Db, Name, api_router
 
 router = api_router("Control loops")
 
@@ -207,4 +207,4 @@ def _queue(db: Database, caller: Caller, name: str, kind: str, request: BaseMode
     with db.write() as session:
         row = operations.get(session, caller, name)
         payload = {"loop_id": row.id, "request": request.model_dump(mode="json")}
-        return JobAnswer(enqueue(session, kind, payload, fleets=row.fleets), created=False)
+        return JobAnswer(enqueue_untyped(session, kind, payload, fleets=row.fleets), created=False)

@@ -14,9 +14,9 @@ from prognostics.control.report import Advice, Tuning
 from prognostics.control.rules import AlarmRule
 from prognostics.control.study import Settings
 from service.fleets.time_axis import Time
+from service.http.web import Name, Schema, Seed, View, examples
 from service.loops.definition import LoopDefinition, Positive, Reliability
 from service.loops.tables import Loop, Retuning
-from service.web import Name, Schema, Seed, View, examples
 
 Rho = Annotated[float, Field(ge=1e-6, le=1e6)]
 

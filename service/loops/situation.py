@@ -4,6 +4,8 @@ from dataclasses import dataclass, replace
 
 from sqlalchemy.orm import Session
 
+from prognostics.chain.clock_units import seconds_in_setting
+from prognostics.chain.timeline import Timeline, limit_reached
 from prognostics.control import loop as control
 from prognostics.control.advice import advise
 from prognostics.control.increments import inspections
@@ -11,16 +13,14 @@ from prognostics.control.policies import Policy, Situation
 from prognostics.control.report import Tuning
 from prognostics.control.search import Target
 from prognostics.control.wear_shock import WearShockModel
-from service.clock_units import seconds_in_setting
+from service.core.problems import Problem, invalid
 from service.fleets.time_axis import TimeAxis
-from service.lives.timeline import Timeline, limit_reached
 from service.loops import operations
 from service.loops.definition import LoopDefinition
 from service.loops.operations import Member
 from service.loops.schemas import ActuatorInput, AdviceInputs, Mission, Reconfiguration
 from service.loops.tables import Loop
 from service.models import operations as models
-from service.problems import Problem, invalid
 
 
 @dataclass(frozen=True)

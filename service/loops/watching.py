@@ -9,13 +9,13 @@ from sqlalchemy.orm import Session
 from prognostics.control.advice import at_risk
 from prognostics.control.policies import Policy, Situation
 from prognostics.control.report import Tuning
+from service.core.tables import Json, now
 from service.loops import operations
 from service.loops.schemas import Mission
 from service.loops.situation import LoopState
 from service.loops.tables import Loop
 from service.recommendations.operations import Desk, Proposal
 from service.recommendations.tables import Recommendation
-from service.tables import Json, now
 
 
 @dataclass(frozen=True)

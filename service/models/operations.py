@@ -11,6 +11,9 @@ from sqlalchemy.orm import Session
 
 from prognostics.training import Trained
 from service.assets import operations as assets
+from service.core.problems import Problem, invalid, not_found
+from service.core.statements import Prepared
+from service.core.tables import Json
 from service.fleets import operations as fleets
 from service.fleets.tables import Fleet
 from service.fleets.time_axis import TimeAxis
@@ -18,9 +21,6 @@ from service.jobs import operations as jobs
 from service.jobs.tables import Job
 from service.models.schemas import ModelRequest
 from service.models.tables import Model
-from service.problems import Problem, invalid, not_found
-from service.statements import Prepared
-from service.tables import Json
 
 _GROWTH = 1.2
 _GROWTH_WITHOUT_MODEL = 1.01  # a refused fleet is tried at once while small, and then now and then
@@ -128,7 +128,7 @@ def request_fit(session: Session, fleet: Fleet, request: ModelRequest) -> int:
                 jobs.cancel(session, job_id)
                 fleet.fit_basis = None
     outdates = fleet.id if request.activate else None
-    return jobs.enqueue(
+    return jobs.enqueue_untyped(
         session, "fit", payload, fleets=[fleet.name, source.name], outdates=outdates
     )
 
@@ -195,7 +195,7 @@ def refit_if_due(session: Session, fleet: Fleet, *, has_model: bool) -> None:
     if any(kind != "refit" for kind in pending_jobs(session, fleet)):
         return
     fleet.fit_basis = basis
-    jobs.enqueue(
+    jobs.enqueue_untyped(
         session,
         "refit",
         {"fleet_id": fleet.id},

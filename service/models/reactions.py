@@ -2,14 +2,14 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from service.assets.operations import AssetsOutdated, request_refresh
+from service.core.announcements import on
+from service.core.problems import Problem
 from service.events.store import EventsChanged
 from service.fleets import operations as fleets
 from service.fleets.operations import FleetDeleting
 from service.fleets.tables import Fleet
 from service.jobs.operations import JobEnded
 from service.models import operations
-from service.problems import Problem
-from service.reactions import on
 
 _AFTER_FAILED_REFRESH_SECONDS = 60
 

@@ -5,15 +5,15 @@ from sqlalchemy import select
 from sqlalchemy.orm import undefer
 
 from prognostics.methods import METHODS
+from service.core.tables import Json
 from service.fleets import operations as fleets
+from service.http.paging import Page, Paging
+from service.http.web import Db, PathId, PathName, api_router
 from service.jobs.waiting import JobAnswer, job_route
 from service.keys.access import Operator, Reader
 from service.models import operations
 from service.models.schemas import MethodView, ModelRequest, ModelView, adapter, argument_types
 from service.models.tables import Model
-from service.paging import Page, Paging
-from service.tables import Json
-from service.web import Db, PathId, PathName, api_router
 
 router = api_router("Models")
 

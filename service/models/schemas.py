@@ -7,11 +7,11 @@ from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
 
 from prognostics.methods import METHODS, method_named
 from prognostics.training import AutoOptions
+from service.core.problems import invalid, invalid_fields
+from service.core.tables import Json
 from service.fleets.tables import Fleet
+from service.http.web import Name, Schema, Seed, View, examples
 from service.models.tables import Model
-from service.problems import invalid, invalid_fields
-from service.tables import Json
-from service.web import Name, Schema, Seed, View, examples
 
 
 class ModelRequest(Schema):

@@ -3,7 +3,7 @@ from datetime import datetime
 from sqlalchemy import ForeignKey
 from sqlalchemy.orm import Mapped, mapped_column
 
-from service.tables import NEVER_REUSE_IDS, Base, Json, now
+from service.core.tables import NEVER_REUSE_IDS, Base, Json, now
 
 
 class Model(Base):

@@ -9,11 +9,11 @@ from pydantic import AfterValidator, Field
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
+from service.core.problems import Problem
+from service.core.tables import Json
+from service.http.web import View
 from service.notifications.outbox import PREFIX, Kind
 from service.notifications.tables import FeedStart, Notification
-from service.problems import Problem
-from service.tables import Json
-from service.web import View
 
 _TYPES = [PREFIX + kind for kind in get_args(Kind)]
 

@@ -13,10 +13,10 @@ from typing import Literal
 from sqlalchemy import event, func, insert, select
 from sqlalchemy.orm import Session
 
-from service.database import is_postgres
+from service.core.announcements import announce
+from service.core.database import is_postgres
+from service.core.tables import Json, now
 from service.notifications.tables import Notification
-from service.reactions import announce
-from service.tables import Json, now
 
 Kind = Literal[
     "prediction.changed",

@@ -4,19 +4,19 @@ from sqlalchemy import delete, select
 from sqlalchemy.orm import Session
 
 from service.assets.operations import in_chunks
-from service.database import upsert
+from service.core.announcements import on
+from service.core.database import upsert
+from service.core.settings import Settings
+from service.core.statements import Prepared, among
+from service.core.tables import Json
 from service.fleets.operations import FleetDeleting
-from service.jobs.operations import JobEnded, enqueue
+from service.http.web import url
+from service.jobs.operations import JobEnded, enqueue_untyped
 from service.models.operations import ModelTrained
 from service.notifications.outbox import Notifying, emit
 from service.notifications.tables import AnnouncedPrediction, Notification
 from service.predictions.issuing import PredictionsIssued
 from service.predictions.tables import Prediction
-from service.reactions import on
-from service.settings import Settings
-from service.statements import Prepared, among
-from service.tables import Json
-from service.web import url
 
 # A predicted age at failure has moved materially when it has moved by both of these shares.
 _OF_TIME_LEFT, _OF_LIFE = 0.2, 0.02
@@ -106,11 +106,11 @@ def tell_of_failed_job(session: Session, ended: JobEnded) -> None:
 @on(Notifying)
 def wake_stream(session: Session, notifying: Notifying) -> None:
     if _has_redis():
-        enqueue(session, "stream", {}, queue="delivery", key="stream")
+        enqueue_untyped(session, "stream", {}, queue="delivery", key="stream")
 
 
 def stream_later(session: Session) -> None:
-    enqueue(session, "stream", {}, queue="delivery", key="stream", delay=5)
+    enqueue_untyped(session, "stream", {}, queue="delivery", key="stream", delay=5)
 
 
 @cache

@@ -9,14 +9,14 @@ from pydantic import Field
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
-from service.database import UNAVAILABLE, Database
+from service.core.database import UNAVAILABLE, Database
+from service.core.problems import Problem
+from service.core.statements import Prepared
+from service.http.web import Db, Name, View, api_router
 from service.keys.access import Reader, authenticate
 from service.notifications import feed
 from service.notifications.feed import CloudEvent, Cursor, Interest, TypePattern
 from service.notifications.tables import Notification
-from service.problems import Problem
-from service.statements import Prepared
-from service.web import Db, Name, View, api_router
 
 router = api_router("Notifications")
 

@@ -32,9 +32,9 @@ from sqlalchemy import (
     tuple_,
 )
 
-from service import migrating
-from service.database import Database
-from service.tables import Json, now
+from service.core import migrating
+from service.core.database import Database
+from service.core.tables import Json, now
 
 _FORMAT = 1
 _NOT_DATA = {"alembic_version", "workers"}

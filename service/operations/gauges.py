@@ -9,10 +9,10 @@ from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
 from service.assets.tables import Asset
+from service.core.tables import now
 from service.fleets.tables import Fleet
 from service.jobs.tables import Job, JobStatus, Queue
 from service.operations import presence
-from service.tables import now
 from service.track_record.tables import TrackRecord
 from service.webhooks.tables import Delivery, Webhook
 

@@ -7,9 +7,9 @@ from datetime import timedelta
 from sqlalchemy import delete, select
 from sqlalchemy.orm import Session
 
-from service.database import upsert
+from service.core.database import upsert
+from service.core.tables import now
 from service.operations.tables import Worker
-from service.tables import now
 
 REPORT_SECONDS = 10
 _SILENT = timedelta(seconds=3.5 * REPORT_SECONDS)

@@ -6,12 +6,12 @@ from typing import Literal, get_args
 import redis
 from sqlalchemy import text
 
-from service.database import Database
+from service.core.database import Database
+from service.core.migrating import SchemaMismatch, require_current
+from service.core.problems import Problem
+from service.http.web import View
 from service.jobs.tables import Queue
-from service.migrating import SchemaMismatch, require_current
 from service.operations import presence
-from service.problems import Problem
-from service.web import View
 
 _LEAST_FREE_BYTES = 4 * 2**20
 _FULL_SECONDS = 30  # long enough for a few probes to see it

@@ -7,10 +7,10 @@ from sqlalchemy import delete, select
 from sqlalchemy.orm import Session
 
 from service.assets.tables import Asset
+from service.core.settings import Environment
+from service.core.tables import now
 from service.jobs.tables import Job
 from service.predictions.tables import Prediction
-from service.settings import Environment
-from service.tables import now
 
 _AT_A_TIME = 2000
 

@@ -7,11 +7,11 @@ from fastapi.responses import PlainTextResponse
 from prometheus_client import generate_latest
 from prometheus_client.core import Metric
 
+from service.core.problems import Problem
+from service.http.web import Db, View, api_router
 from service.keys.access import Reader
 from service.operations import latency, readiness
 from service.operations.gauges import gauges
-from service.problems import Problem
-from service.web import Db, View, api_router
 
 router = api_router("Operations", prefix="")
 

@@ -2,7 +2,7 @@ from datetime import datetime
 
 from sqlalchemy.orm import Mapped, mapped_column
 
-from service.tables import Base
+from service.core.tables import Base
 
 
 class Worker(Base):

@@ -4,11 +4,11 @@ from sqlalchemy import bindparam, select, update
 from sqlalchemy.orm import Session
 
 from service.assets.operations import mark_stale
+from service.core.problems import Problem
+from service.core.statements import Prepared
 from service.fleets.tables import Fleet
 from service.models.operations import meaning_of
 from service.policies.tables import Policy
-from service.problems import Problem
-from service.statements import Prepared
 
 _ADOPTED = Prepared(
     select(Policy.id, Policy.meaning).where(Policy.fleet_id == bindparam("fleet"), Policy.adopted)

@@ -7,9 +7,9 @@ from pydantic import Field, model_validator
 from prognostics.errors import InvalidInput
 from prognostics.maintenance.policy import Kind
 from prognostics.maintenance.spares import MOST_PERIODS
+from service.core.tables import Json
 from service.fleets.schemas import SignalSettings
-from service.tables import Json
-from service.web import Name, Schema, Seed, examples
+from service.http.web import Name, Schema, Seed, examples
 
 Span = Annotated[float, Field(ge=1e-15, le=1e18)]
 Threshold = Annotated[float, Field(ge=0, le=1e18)]

@@ -2,21 +2,21 @@ from sqlalchemy import func, select
 from sqlalchemy.orm import Session, undefer
 
 from service.assets.tables import Asset
+from service.core.problems import invalid, not_found
+from service.core.tables import Json
 from service.fleets import operations as fleets
 from service.fleets.tables import Fleet
-from service.jobs.operations import enqueue
+from service.http.paging import Page, Paging
+from service.http.web import Db, PathId, PathName, api_router
+from service.jobs.operations import enqueue_untyped
 from service.jobs.waiting import JobAnswer, job_route
 from service.keys.access import Caller, Operator, Reader
 from service.loops.tables import Loop, LoopActuator
 from service.models.schemas import ModelRequest
-from service.paging import Page, Paging
 from service.policies import adoption
 from service.policies.requests import KnownPolicyRequest, PolicyRequest, SparesRequest
 from service.policies.tables import Policy
 from service.policies.views import PlanView, PolicyView, ReplayView, SparesView
-from service.problems import invalid, not_found
-from service.tables import Json
-from service.web import Db, PathId, PathName, api_router
 
 router = api_router("Policies")
 
@@ -38,7 +38,7 @@ def find_policy_for_parameters(body: KnownPolicyRequest, caller: Operator, db: D
     """The same from known parameters, with no fleet. Only the job keeps the answer."""
     ModelRequest(**body.model.model_dump()).arguments()
     with db.write() as session:
-        job_id = enqueue(session, "known_policy", {"request": body.model_dump(mode="json")})
+        job_id = enqueue_untyped(session, "known_policy", {"request": body.model_dump(mode="json")})
         return JobAnswer(job_id, created=False)
 
 
@@ -135,4 +135,4 @@ def _queue(session: Session, caller: Caller, fleet: Fleet, kind: str, payload: J
     """A study may read the lives that the fleet's model was trained on."""
     names = [fleet.name, fleets.get_by_id(session, fleet.training_fleet_id or fleet.id).name]
     caller.require(names)
-    return enqueue(session, kind, {"fleet_id": fleet.id, **payload}, fleets=names)
+    return enqueue_untyped(session, kind, {"fleet_id": fleet.id, **payload}, fleets=names)

@@ -7,12 +7,12 @@ from typing import Self
 from prognostics.maintenance.costs import Costs
 from prognostics.maintenance.policy import Kind, Plan
 from prognostics.storage import jsonable
+from service.core.tables import Json
 from service.fleets.tables import Fleet
 from service.fleets.time_axis import Time
+from service.http.web import View
 from service.models.operations import meaning_of
 from service.policies.tables import Policy
-from service.tables import Json
-from service.web import View
 
 
 class BaselineView(View):

@@ -8,7 +8,7 @@ from pydantic import Field
 from service.assets.schemas import LoadStep, checked_steps
 from service.fleets.tables import Fleet
 from service.fleets.time_axis import Time, TimeAxis
-from service.web import Schema, examples
+from service.http.web import Schema, examples
 
 
 class ForecastRequest(Schema):

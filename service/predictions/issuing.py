@@ -8,18 +8,18 @@ from dataclasses import dataclass
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
+from prognostics.chain.drafting import Draft
+from prognostics.chain.timeline import Timeline
 from prognostics.history import limits_of
 from service.assets.tables import UNKNOWN_URGENCY, Asset
+from service.core.announcements import announce
+from service.core.statements import among
+from service.core.tables import Json
 from service.fleets.operations import signals_of
 from service.fleets.tables import Fleet
 from service.fleets.time_axis import TimeAxis
-from service.lives.timeline import Timeline
 from service.models.operations import method_of
-from service.predictions.drafting import Draft
 from service.predictions.tables import Prediction
-from service.reactions import announce
-from service.statements import among
-from service.tables import Json
 
 _NEVER = UNKNOWN_URGENCY / 10
 _FAILED = -UNKNOWN_URGENCY

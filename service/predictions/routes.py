@@ -5,25 +5,25 @@ from fastapi import Depends, Query, Request, Response
 from sqlalchemy import Row, Select, bindparam, func, select
 from sqlalchemy.orm import Session
 
+from prognostics.chain.figures import Question, answers, figures
 from prognostics.life import RemainingLife
 from service.assets import operations as assets
 from service.assets.tables import Asset
+from service.core.problems import Problem
+from service.core.statements import Prepared
+from service.core.tables import Json
 from service.fleets import operations as fleets
 from service.fleets.tables import Fleet
 from service.fleets.time_axis import TimeAxis
-from service.jobs.operations import enqueue
+from service.http.paging import Page, PageRequest, Paging
+from service.http.web import Db, Name, PathName, api_router
+from service.jobs.operations import enqueue_untyped
 from service.jobs.waiting import WAITS, JobAnswer, job_route, wait_while
 from service.keys.access import Operator, Reader
-from service.paging import Page, PageRequest, Paging
-from service.predictions.figures import Question, answers, figures
 from service.predictions.forecasts import ForecastRequest
 from service.predictions.schemas import PredictionPage, PredictionView, Status
 from service.predictions.staleness import ASSET_IS_STALE, FRESH
 from service.predictions.tables import Prediction
-from service.problems import Problem
-from service.statements import Prepared
-from service.tables import Json
-from service.web import Db, Name, PathName, api_router
 
 router = api_router("Predictions")
 
@@ -231,5 +231,5 @@ def make_forecast(
             "request": body.model_dump(),
         }
         body.scenario(owner)
-        job_id = enqueue(session, "forecast", payload, queue="refresh", fleets=[fleet])
+        job_id = enqueue_untyped(session, "forecast", payload, queue="refresh", fleets=[fleet])
     return JobAnswer(job_id, created=False)

@@ -3,12 +3,11 @@ from typing import Literal
 
 from pydantic import ConfigDict, Field
 
+from prognostics.chain.drafting import Status
+from service.core.tables import Json
 from service.fleets.time_axis import Time
-from service.paging import Page
-from service.tables import Json
-from service.web import View
-
-Status = Literal["ok", "failed", "insufficient_data"]
+from service.http.paging import Page
+from service.http.web import View
 
 
 class Interval(View):

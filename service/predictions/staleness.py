@@ -7,12 +7,12 @@ from sqlalchemy import bindparam, exists, select
 from sqlalchemy.orm import Session
 
 from service.assets.tables import Asset
+from service.core.statements import Prepared
 from service.fleets.tables import Fleet
+from service.http.web import Db
 from service.jobs.tables import Job
 from service.jobs.waiting import wait_while
 from service.keys.access import Reader
-from service.statements import Prepared
-from service.web import Db
 
 _JOB_PENDING = exists().where(Job.outdates == Fleet.id).correlate(Fleet)
 

@@ -4,7 +4,7 @@ from sqlalchemy import ForeignKey, Index
 from sqlalchemy.orm import Mapped, mapped_column
 
 from prognostics.life import RemainingLife
-from service.tables import NEVER_REUSE_IDS, Base, Json, now
+from service.core.tables import NEVER_REUSE_IDS, Base, Json, now
 
 
 class Prediction(Base):

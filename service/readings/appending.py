@@ -22,15 +22,15 @@ from sqlalchemy.exc import IntegrityError
 
 from service.assets.operations import OUTDATE, refresh_job
 from service.assets.tables import Asset
-from service.database import Database
+from service.core.database import Database
+from service.core.statements import Prepared
+from service.core.tables import UtcDateTime, now
 from service.fleets.tables import Fleet
 from service.jobs import operations as jobs
 from service.jobs.tables import Job
 from service.models.operations import readings_before_refit
 from service.readings.rows import NamedRow
 from service.readings.tables import Reading
-from service.statements import Prepared
-from service.tables import UtcDateTime, now
 
 _AS_TEXT = (
     f"coalesce(CAST(fleets.{column.name} AS TEXT), '')"

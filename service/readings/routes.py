@@ -8,11 +8,11 @@ from service.assets import operations as assets
 from service.assets.tables import Asset
 from service.fleets import operations as fleets
 from service.fleets.time_axis import TimeAxis
+from service.http.paging import Page, Paging
+from service.http.web import Db, Name, PathName, api_router
 from service.keys.access import Reader
-from service.paging import Page, Paging
 from service.readings.tables import CELL, Reading
 from service.readings.values import add_value
-from service.web import Db, Name, PathName, api_router
 
 router = api_router("Data")
 

@@ -11,9 +11,9 @@ from sqlalchemy.orm import Session
 
 from prognostics.arrays import Floats, Ints
 from service.assets.operations import in_chunks
-from service.database import is_postgres
+from service.core.database import is_postgres
+from service.core.statements import Prepared, translated
 from service.readings.tables import Reading
-from service.statements import Prepared, translated
 
 Row = tuple[int, float, bytes]
 """An asset's id, a time, and packed cells."""

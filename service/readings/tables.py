@@ -2,7 +2,7 @@ import numpy as np
 from sqlalchemy import ForeignKey
 from sqlalchemy.orm import Mapped, mapped_column
 
-from service.tables import Base
+from service.core.tables import Base
 
 CELL = np.dtype([("signal", "<u2"), ("quality", "u1"), ("value", "<f8")])
 """One value of a reading. `signal` is a place in `Fleet.signal_names`."""

@@ -9,12 +9,12 @@ from sqlalchemy.orm import Session
 
 from service.fleets import operations as fleets
 from service.fleets.tables import Fleet
+from service.http.paging import PageRequest
+from service.http.web import Name
 from service.keys.access import Caller
-from service.paging import PageRequest
 from service.predictions.staleness import fleet_is_stale
 from service.recommendations.schemas import RecommendationPage, RecommendationView
 from service.recommendations.tables import LIVE, Recommendation, Status
-from service.web import Name
 
 _ORDER = {
     "urgency": [Recommendation.urgency, Recommendation.id],

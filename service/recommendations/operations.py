@@ -12,15 +12,15 @@ from sqlalchemy.orm import Session
 
 from prognostics.storage import jsonable
 from service.assets.tables import Asset
+from service.core.announcements import announce
+from service.core.problems import Problem
+from service.core.statements import among
+from service.core.tables import Json, now
 from service.fleets.tables import Fleet
+from service.http.web import url
 from service.notifications.outbox import Kind, emit
-from service.problems import Problem
-from service.reactions import announce
 from service.recommendations.schemas import RecommendationView
 from service.recommendations.tables import LIVE, Recommendation, Status
-from service.statements import among
-from service.tables import Json, now
-from service.web import url
 
 # Shares of the time that was left, by which a date must move to be told again.
 _SOONER, _LATER = 0.15, 0.3

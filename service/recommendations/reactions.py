@@ -6,21 +6,21 @@ from dataclasses import replace
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
+from prognostics.chain.drafting import Draft, life_of_new_unit
 from prognostics.control.increments import retunings
 from prognostics.life import RemainingLife
 from prognostics.maintenance.advice import FAILED, Advice, advise
 from prognostics.maintenance.costs import Costs
 from prognostics.maintenance.following import follow
 from prognostics.maintenance.policy import Rule
+from service.core.announcements import on
 from service.fleets.operations import FleetDeleting
 from service.fleets.schemas import FleetSettings
 from service.fleets.tables import Fleet
 from service.models import operations as models
 from service.policies.adoption import adopted
-from service.predictions.drafting import Draft, life_of_new_unit
 from service.predictions.issuing import Issued, PredictionsIssued
 from service.predictions.tables import Prediction
-from service.reactions import on
 from service.recommendations.operations import Desk, Proposal, Target
 from service.recommendations.tables import Recommendation
 

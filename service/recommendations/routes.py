@@ -3,15 +3,16 @@ from typing import Annotated
 from fastapi import Body
 from sqlalchemy.orm import Session
 
+from service.core.problems import invalid, not_found
 from service.events import store as events
 from service.fleets import operations as fleets
 from service.fleets.tables import Fleet
 from service.fleets.time_axis import TimeAxis
+from service.http.paging import Paging
+from service.http.web import Db, Name, PathId, PathName, api_router
 from service.jobs.waiting import WAITS
 from service.keys.access import Caller, Operator, Reader
-from service.paging import Paging
 from service.predictions.staleness import FRESH
-from service.problems import invalid, not_found
 from service.recommendations import operations
 from service.recommendations.listing import Selected
 from service.recommendations.schemas import (
@@ -22,7 +23,6 @@ from service.recommendations.schemas import (
     RecommendationView,
 )
 from service.recommendations.tables import Recommendation
-from service.web import Db, Name, PathId, PathName, api_router
 
 router = api_router("Recommendations")
 

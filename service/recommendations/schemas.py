@@ -3,12 +3,12 @@ from typing import Annotated, Self
 
 from pydantic import Field, StringConstraints
 
+from service.core.tables import Json
 from service.fleets.tables import Fleet
 from service.fleets.time_axis import Time, TimeAxis
-from service.paging import Page
+from service.http.paging import Page
+from service.http.web import Schema, View, examples
 from service.recommendations.tables import Recommendation, Status
-from service.tables import Json
-from service.web import Schema, View, examples
 
 WorkOrder = Annotated[
     str,

@@ -4,7 +4,7 @@ from typing import Literal
 from sqlalchemy import ForeignKey, Index
 from sqlalchemy.orm import Mapped, mapped_column
 
-from service.tables import NEVER_REUSE_IDS, Base, Json, now
+from service.core.tables import NEVER_REUSE_IDS, Base, Json, now
 
 Status = Literal["open", "accepted", "dismissed", "done", "superseded"]
 LIVE = ("open", "accepted")

@@ -15,9 +15,9 @@ from prognostics.life import RemainingLife
 from prognostics.method import Progress
 from prognostics.methods import method_named
 from prognostics.storage import jsonable
-from service.problems import invalid
+from service.core.problems import invalid
+from service.core.tables import Json
 from service.simulations.schemas import SIGNAL, Plan, SimulationRequest
-from service.tables import Json
 
 _MAX_STEPS, _DEFAULT_STEPS, _SHOWN_POINTS = 20_000, 200, 1000
 _REFIT_PATHS, _REFIT_READINGS = 1000, 100_000

@@ -3,12 +3,12 @@ from typing import Annotated
 from fastapi import Body
 
 from service.fleets import operations as fleets
+from service.http.web import Db, PathName, api_router
 from service.jobs import operations as jobs
 from service.jobs.waiting import JobAnswer, job_route
 from service.keys.access import Operator
 from service.models import operations as models
 from service.simulations.schemas import FleetSimulationRequest, SimulationRequest, SimulationView
-from service.web import Db, PathName, api_router
 
 router = api_router("Simulations")
 
@@ -18,7 +18,9 @@ def simulate_process(body: SimulationRequest, caller: Operator, db: Db) -> JobAn
     """Simulate a wear process with given parameters, beside its exact law."""
     body.model_request.arguments()
     with db.write() as session:
-        job_id = jobs.enqueue(session, "simulate", {"request": body.model_dump(mode="json")})
+        job_id = jobs.enqueue_untyped(
+            session, "simulate", {"request": body.model_dump(mode="json")}
+        )
     return JobAnswer(job_id, created=False)
 
 
@@ -36,5 +38,5 @@ def simulate_fleet_model(
         if request.model is not None:
             models.current(session, owner, request.model)
         payload = {"fleet_id": owner.id, "request": request.model_dump(mode="json")}
-        job_id = jobs.enqueue(session, "simulate", payload, fleets=[owner.name])
+        job_id = jobs.enqueue_untyped(session, "simulate", payload, fleets=[owner.name])
     return JobAnswer(job_id, created=False)

@@ -2,9 +2,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from service.core.tables import Json
+from service.http.web import Name, Schema, Seed, View, examples
 from service.models.schemas import ModelRequest
-from service.tables import Json
-from service.web import Name, Schema, Seed, View, examples
 
 Level = Annotated[float, Field(ge=-1e100, le=1e100)]
 Span = Annotated[float, Field(ge=1e-18, le=1e18)]

@@ -2,12 +2,12 @@
 
 from sqlalchemy.orm import Session
 
+from service.http.web import url
 from service.notifications.outbox import emit
 from service.recommendations import operations as recommendations
 from service.recommendations.operations import Desk, Proposal, Target
 from service.systems.building import some
 from service.systems.tables import Assessment, System
-from service.web import url
 
 
 def report(session: Session, system: System, assessment: Assessment) -> None:

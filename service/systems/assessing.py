@@ -11,6 +11,7 @@ from prognostics.systems.assessment import assess
 from prognostics.systems.prognoses import Predicted
 from prognostics.systems.results import EntityState
 from service.assets.tables import Asset
+from service.core.tables import Json
 from service.fleets.tables import Fleet
 from service.fleets.time_axis import TimeAxis
 from service.predictions.staleness import ASSET_IS_STALE
@@ -20,7 +21,6 @@ from service.systems.operations import members_of
 from service.systems.schemas import AssessmentRequest, SystemDefinition
 from service.systems.tables import Assessment, Member, System
 from service.systems.views import AssessmentDetail, AssessmentSummary, SystemMemberView
-from service.tables import Json
 
 KEPT = 20
 """Assessments kept for each system: this many that were asked for, and as many of its plan."""

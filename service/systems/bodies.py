@@ -8,10 +8,10 @@ import orjson
 from fastapi import Request
 from pydantic import ValidationError
 
-from service.problems import Problem, invalid_fields
+from service.core.problems import Problem, invalid_fields
+from service.http.web import MAX_JSON_BYTES
 from service.systems import building, open_psa
 from service.systems.schemas import SystemDefinition
-from service.web import MAX_JSON_BYTES
 
 
 async def bounded_body(request: Request) -> bytes:

@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
+from prognostics.chain.clock_units import seconds_in_setting
 from prognostics.errors import InvalidInput
 from prognostics.systems.plan import given_usage
 from prognostics.systems.prognoses import Predicted, Prognosis
 from prognostics.systems.structure import Change, Component, Function, System
-from service.clock_units import seconds_in_setting
 from service.systems.schemas import (
     AnyPrognosis,
     AssessmentRequest,

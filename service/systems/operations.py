@@ -8,19 +8,19 @@ from sqlalchemy.orm import Session
 
 from prognostics.errors import InvalidInput
 from service.assets.tables import Asset
-from service.database import upsert
+from service.core.database import upsert
+from service.core.problems import Problem, invalid, not_found
+from service.core.tables import Json, now
 from service.fleets import operations as fleets
 from service.fleets.tables import Fleet
 from service.fleets.time_axis import TimeAxis
-from service.jobs.operations import enqueue
+from service.jobs.operations import enqueue_untyped
 from service.jobs.tables import Job, Queue
 from service.keys.access import Caller
 from service.predictions.staleness import ASSET_IS_STALE
-from service.problems import Problem, invalid, not_found
 from service.systems import advice, building
 from service.systems.schemas import AssessmentRequest, ProductionPlan, SystemDefinition
 from service.systems.tables import Assessment, Member, System
-from service.tables import Json, now
 
 
 def get(session: Session, name: str, caller: Caller, *, lock: bool = False) -> System:
@@ -99,7 +99,7 @@ def request_assessment(session: Session, system: System, request: AssessmentRequ
     body = request.model_dump(mode="json", exclude_defaults=True)
     payload = {"system_id": system.id, "revision": system.revision, "request": body}
     queue = _queue(system, body.get("plan"))
-    return enqueue(session, "assess_system", payload, queue=queue, fleets=system.fleets)
+    return enqueue_untyped(session, "assess_system", payload, queue=queue, fleets=system.fleets)
 
 
 def store_plan(session: Session, system: System, plan: ProductionPlan) -> None:
@@ -119,7 +119,7 @@ def note_change(session: Session, system: System) -> None:
     """Have the locked `system`'s plan, if it has one, assessed again."""
     if system.plan is not None:
         system.changes += 1
-        enqueue(
+        enqueue_untyped(
             session,
             "assess_plan",
             {"system_id": system.id},

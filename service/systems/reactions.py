@@ -1,11 +1,11 @@
 from sqlalchemy import bindparam, select
 from sqlalchemy.orm import Session
 
+from service.core.announcements import on
+from service.core.problems import Problem
+from service.core.statements import Prepared, among
 from service.fleets.operations import FleetDeleting
 from service.predictions.issuing import PredictionsIssued
-from service.problems import Problem
-from service.reactions import on
-from service.statements import Prepared, among
 from service.systems import building, operations
 from service.systems.tables import Member, System
 

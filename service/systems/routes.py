@@ -8,10 +8,12 @@ from fastapi import Body, Depends, Path, Request, Response
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
+from service.core.problems import Problem, not_found
+from service.core.tables import Json
+from service.http.paging import Page, Paging
+from service.http.web import Db, PathId, PathName, api_router
 from service.jobs.waiting import WAITS, JobAnswer, job_route, wait_asked, wait_while
 from service.keys.access import Caller, Operator, Reader
-from service.paging import Page, Paging
-from service.problems import Problem, not_found
 from service.systems import bodies, operations, showing
 from service.systems.schemas import AssessmentRequest, ProductionPlan, SystemDefinition
 from service.systems.tables import Assessment, System
@@ -22,8 +24,6 @@ from service.systems.views import (
     SystemItem,
     SystemView,
 )
-from service.tables import Json
-from service.web import Db, PathId, PathName, api_router
 
 router = api_router("Systems")
 

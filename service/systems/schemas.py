@@ -10,7 +10,7 @@ from prognostics.systems.assessment import NODE_LIMITS, SAMPLE_LIMITS, Options, 
 from prognostics.systems.masses import Measure
 from prognostics.systems.plan import MAX_TASKS, Plan, Task
 from prognostics.systems.results import Mode
-from service.web import Name, Schema, Seed, examples
+from service.http.web import Name, Schema, Seed, examples
 
 Probability = Annotated[float, Field(ge=0, le=1)]
 Confidence = Annotated[float, Field(gt=0, le=1)]

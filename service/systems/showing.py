@@ -4,11 +4,11 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from service.assets.tables import Asset
+from service.core.tables import Json
 from service.systems import building, operations
 from service.systems.schemas import MassesPrognosis, SystemDefinition
 from service.systems.tables import Assessment, Member, System
 from service.systems.views import PlanStatus, StoredPlanView, SystemItem, SystemView
-from service.tables import Json
 
 
 def item(session: Session, system: System) -> SystemItem:

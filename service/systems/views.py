@@ -8,9 +8,9 @@ from pydantic import Field
 from prognostics.systems.masses import Measure
 from prognostics.systems.results import Mode
 from service.fleets.time_axis import Time
+from service.http.web import View
 from service.predictions.schemas import Status
 from service.systems.schemas import ProductionPlan, SystemComponent, SystemFunction
-from service.web import View
 
 
 class BeliefTriple(View):

@@ -9,6 +9,7 @@ import numpy as np
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
+from prognostics.chain.timeline import Span
 from prognostics.evaluation.outcomes import Outcomes
 from prognostics.evaluation.quantiles import Quantiles
 from prognostics.life import RemainingLife
@@ -17,7 +18,6 @@ from service.assets.tables import Asset
 from service.fleets.tables import Fleet
 from service.fleets.time_axis import TimeAxis
 from service.lives.loading import load_timelines
-from service.lives.timeline import Span
 from service.models.operations import meaning_of
 from service.models.tables import Model
 from service.predictions.tables import Prediction

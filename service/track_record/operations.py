@@ -5,7 +5,7 @@ from sqlalchemy.orm import Session
 
 from service.fleets import operations as fleets
 from service.fleets.tables import Fleet
-from service.jobs.operations import enqueue
+from service.jobs.operations import enqueue_untyped
 from service.jobs.tables import Job
 from service.predictions.staleness import fleet_is_stale
 from service.track_record.schemas import TrackRecordView
@@ -13,7 +13,9 @@ from service.track_record.tables import TrackRecord
 
 
 def request_update(session: Session, fleet: Fleet) -> None:
-    enqueue(session, "track_record", {"fleet_id": fleet.id}, fleets=[fleet.name], key=_key(fleet))
+    enqueue_untyped(
+        session, "track_record", {"fleet_id": fleet.id}, fleets=[fleet.name], key=_key(fleet)
+    )
 
 
 def is_stale(session: Session, name: str) -> bool:

@@ -1,9 +1,9 @@
 from sqlalchemy import bindparam, select
 from sqlalchemy.orm import Session
 
+from service.core.announcements import on
+from service.core.statements import Prepared
 from service.predictions.issuing import PredictionsDrafted, PredictionsIssued
-from service.reactions import on
-from service.statements import Prepared
 from service.track_record.operations import request_update
 from service.track_record.tables import TrackRecord
 

@@ -1,10 +1,10 @@
 from fastapi import Depends, Request
 
+from service.http.web import Db, PathName, api_router
 from service.jobs.waiting import WAITS, wait_while
 from service.keys.access import Reader
 from service.track_record import operations
 from service.track_record.schemas import TrackRecordView
-from service.web import Db, PathName, api_router
 
 router = api_router("Models")
 

@@ -2,9 +2,9 @@ from datetime import datetime
 
 from pydantic import ConfigDict
 
+from service.core.tables import Json
 from service.fleets.time_axis import Time
-from service.tables import Json
-from service.web import View
+from service.http.web import View
 
 
 class Scores(View):

@@ -7,8 +7,8 @@ import numpy as np
 from prognostics.evaluation.calibration import FEW_UNITS
 from prognostics.evaluation.scores import sample, summary, undercovers
 from prognostics.storage import jsonable
+from service.core.tables import Json
 from service.fleets.time_axis import TimeAxis
-from service.tables import Json
 from service.track_record.matching import Matched
 from service.track_record.schemas import ModelRecord
 

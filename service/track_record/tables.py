@@ -3,7 +3,7 @@ from datetime import datetime
 from sqlalchemy import ForeignKey
 from sqlalchemy.orm import Mapped, mapped_column
 
-from service.tables import Base, Json
+from service.core.tables import Base, Json
 
 
 class TrackRecord(Base):

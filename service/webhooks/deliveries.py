@@ -12,11 +12,11 @@ from datetime import datetime, timedelta
 from sqlalchemy import ColumnElement, func, select, update
 from sqlalchemy.orm import Session
 
-from service.database import upsert
-from service.jobs.operations import enqueue
+from service.core.database import upsert
+from service.core.tables import now
+from service.jobs.operations import enqueue_untyped
 from service.notifications import feed
 from service.notifications.tables import Notification
-from service.tables import now
 from service.webhooks.sending import Outcome
 from service.webhooks.tables import Delivery, Webhook
 
@@ -35,7 +35,7 @@ def schedule(session: Session, webhook_id: int, when: datetime | None = None) ->
     """Have a worker deliver what is due to this webhook, at once or from `when` on."""
     delay = 0.0 if when is None else max((when - now()).total_seconds(), 0.0)
     payload, key = {"webhook_id": webhook_id}, f"deliver:{webhook_id}"
-    enqueue(session, "deliver", payload, queue="delivery", key=key, delay=delay)
+    enqueue_untyped(session, "deliver", payload, queue="delivery", key=key, delay=delay)
 
 
 def collect(session: Session, webhook: Webhook) -> None:

@@ -12,7 +12,7 @@ from ipaddress import IPv4Address, IPv6Address, ip_address, ip_network
 
 import httpx2
 
-from service.settings import Environment
+from service.core.settings import Environment
 
 Address = IPv4Address | IPv6Address
 

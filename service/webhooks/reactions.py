@@ -3,10 +3,10 @@ from datetime import timedelta
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
+from service.core.announcements import on
+from service.core.tables import now
 from service.jobs.operations import JobEnded
 from service.notifications.outbox import Notifying
-from service.reactions import on
-from service.tables import now
 from service.webhooks.deliveries import schedule
 from service.webhooks.tables import Webhook
 

@@ -5,13 +5,13 @@ from fastapi import Body, Response
 from sqlalchemy import func, select, update
 from sqlalchemy.orm import Session
 
+from service.core.problems import Problem, invalid, not_found
+from service.core.tables import now
+from service.http.paging import Page, Paging
+from service.http.web import Db, PathId, api_router, url
 from service.keys.access import Admin, Caller
 from service.notifications import feed
 from service.notifications.tables import Notification
-from service.paging import Page, Paging
-from service.problems import Problem, invalid, not_found
-from service.tables import now
-from service.web import Db, PathId, api_router, url
 from service.webhooks import deliveries
 from service.webhooks.guard import Guard, Refused
 from service.webhooks.schemas import (

@@ -3,8 +3,8 @@ from typing import Literal
 
 from pydantic import Field
 
+from service.http.web import Name, Schema, View, examples
 from service.notifications.feed import Cursor, TypePattern
-from service.web import Name, Schema, View, examples
 
 DeliveryStatus = Literal["pending", "delivered", "failed"]
 

@@ -17,14 +17,13 @@ from pathlib import Path
 import typer
 
 import prognostics
-import workers.tasks
 from prognostics.methods import METHODS
-from service.app import create_app
-from service.database import Database
-from service.discovery import modules_in
+from service.core.database import Database
+from service.core.settings import Environment, Settings
+from service.http.app import create_app
 from service.models.schemas import adapter, argument_types
-from service.settings import Environment, Settings
 from wearcast.cli import application
+from workers.runner import load_tasks
 
 RELEASED = Path(__file__).with_name("released.txt")
 _BOUNDS = (
@@ -160,7 +159,7 @@ def _commands(command=None, name="wearcast"):
 
 
 def settings():
-    modules_in(workers.tasks)
+    load_tasks()
     for group in Environment.__subclasses__():
         yield from ((f"WEARCAST_{name.upper()}",) for name in group.model_fields)
 

@@ -7,8 +7,8 @@ from datetime import timedelta
 import pytest
 from sqlalchemy import select, update
 
-from service.idempotency.tables import KeyedRequest
-from service.tables import now
+from service.core.tables import now
+from service.http.idempotency.tables import KeyedRequest
 from tests.services import ok, unique
 
 TABLE = b"asset,time,wear\nA,1,2\n"

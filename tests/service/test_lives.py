@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from prognostics.chain.timeline import build_timeline, limit_reached
 from prognostics.history import Limit
 from service.fleets.time_axis import TimeAxis
-from service.lives.timeline import build_timeline, limit_reached
 
 USAGE = TimeAxis("number", "hours")
 

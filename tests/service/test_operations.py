@@ -5,10 +5,10 @@ from alembic.runtime.migration import MigrationContext
 from prometheus_client.parser import text_string_to_metric_families
 from sqlalchemy import update
 
+from service.core.tables import Base, now
 from service.jobs.tables import Job
 from service.operations.retention import Retention, prune
 from service.predictions.tables import Prediction
-from service.tables import Base, now
 from tests.service.wear import known_fleet
 from tests.services import eventually, ok
 

@@ -6,8 +6,8 @@ import pytest
 from sqlalchemy import bindparam, insert, select
 from sqlalchemy.exc import IntegrityError
 
+from service.core.statements import Prepared, among
 from service.fleets.tables import Fleet
-from service.statements import Prepared, among
 
 NAMES = ["plain", 'it\'s "quoted" %s :name {a,b} \\', "é☃", "NULL", "7"]
 NAMED = select(Fleet.name, Fleet.settings, Fleet.created_at, Fleet.refits, Fleet.fit_basis)

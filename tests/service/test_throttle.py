@@ -2,9 +2,9 @@ import asyncio
 from types import SimpleNamespace
 
 import pytest
-
-from service.problems import Problem
 from service.throttle import middleware
+
+from service.core.problems import Problem
 
 
 def test_a_key_has_a_burst_then_a_rate_and_slows_no_other(monkeypatch):

@@ -8,15 +8,15 @@ import pytest
 from sqlalchemy import update
 
 from prognostics.errors import CannotFit
-from service import migrating
-from service.database import Database
+from service.core import migrating
+from service.core.database import Database
+from service.core.settings import Settings
+from service.core.tables import now
 from service.fleets import operations as fleets
 from service.jobs import leases, operations
+from service.jobs.attempt import TASKS, untyped_task
 from service.jobs.tables import Job
-from service.settings import Settings
-from service.tables import now
 from tests.services import postgres_database, unique
-from workers.attempt import TASKS, task
 from workers.runner import Runner
 from workers.sweeper import sweep
 
@@ -38,9 +38,9 @@ def queue(db):
 
     def add(run, **options):
         kind = kinds.setdefault(run, unique("kind"))
-        task(kind)(run)
+        untyped_task(kind)(run)
         with db.write() as session:
-            return operations.enqueue(session, kind, {}, **options)
+            return operations.enqueue_untyped(session, kind, {}, **options)
 
     yield add
     for kind in kinds.values():
@@ -154,10 +154,10 @@ def test_a_job_waits_for_its_parts(db, queue, numbers, monkeypatch):
         if parts := attempt.parts():
             attempt.result = {"inverses": [part["inverse"] for part in parts]}
         else:
-            attempt.fan_out("test-invert", [{"n": n} for n in numbers])
+            attempt.fan_out_untyped("test-invert", [{"n": n} for n in numbers])
 
     monkeypatch.setitem(TASKS, "test-invert", None)
-    task("test-invert")(invert)
+    untyped_task("test-invert")(invert)
     parent = queue(total)
     monkeypatch.setattr(db, "wake", lambda queue, job_id: woken.append(job_id))
 

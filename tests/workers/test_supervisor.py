@@ -7,9 +7,9 @@ from unittest.mock import Mock
 import psutil
 import pytest
 
-from service import migrating
-from service.database import Database
-from service.settings import Settings
+from service.core import migrating
+from service.core.database import Database
+from service.core.settings import Settings
 from tests.services import eventually
 from workers.nursery import Nursery
 from workers.supervisor import ONE_THREAD, Supervisor

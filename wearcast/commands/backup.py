@@ -5,10 +5,10 @@ from typing import Annotated
 
 import typer
 
-from service.database import Database
+from service.core.database import Database
+from service.core.settings import Settings
+from service.core.tables import Json
 from service.operations.backup import BadBackup, back_up, restore
-from service.settings import Settings
-from service.tables import Json
 from wearcast.startup import DataDir
 
 

@@ -3,10 +3,10 @@ from typing import Annotated
 import typer
 from sqlalchemy import select
 
+from service.core.tables import now
 from service.keys import operations
 from service.keys.operations import Role
 from service.keys.tables import Key
-from service.tables import now
 from wearcast.startup import DataDir, open_database
 
 keys = typer.Typer(help="Manage API keys, straight in the database.", no_args_is_help=True)
@@ -22,7 +22,7 @@ def create(
     data_dir: DataDir = None,
 ) -> None:
     """Make a key, and print it."""
-    from service.web import checked_name
+    from service.http.web import checked_name
 
     for hint, text in (("--name", name), *(("--fleet", each) for each in fleet or ())):
         try:

@@ -1,8 +1,8 @@
 import typer
 
-from service import migrating
-from service.database import Database
-from service.settings import Settings
+from service.core import migrating
+from service.core.database import Database
+from service.core.settings import Settings
 from wearcast.startup import DataDir
 
 

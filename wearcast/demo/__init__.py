@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import httpx2
 import structlog
 
-from service.discovery import modules_in
+from service.core.discovery import modules_in
 
 log = structlog.get_logger()
 

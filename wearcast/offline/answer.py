@@ -4,6 +4,8 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from prognostics.chain.drafting import Draft, draft_predictions, life_of_new_unit
+from prognostics.chain.figures import Question, answers
 from prognostics.history import History, Limit, Signal, limits_of
 from prognostics.life import RemainingLife
 from prognostics.maintenance.advice import FAILED, Advice, advise
@@ -11,10 +13,8 @@ from prognostics.maintenance.costs import Costs
 from prognostics.maintenance.words import number, percent
 from prognostics.storage import jsonable
 from prognostics.training import train
+from service.core.tables import Json
 from service.fleets.time_axis import TimeAxis
-from service.predictions.drafting import Draft, draft_predictions, life_of_new_unit
-from service.predictions.figures import Question, answers
-from service.tables import Json
 from wearcast.offline.files import Data
 
 

@@ -12,6 +12,7 @@ from typing import IO
 import numpy as np
 
 from prognostics.arrays import Floats
+from prognostics.chain.timeline import Timeline, build_timeline
 from prognostics.errors import InvalidInput
 from prognostics.history import Limit
 from service.fleets.time_axis import TimeAxis
@@ -22,7 +23,6 @@ from service.ingest.options import ReadOptions
 from service.ingest.readings import ReadingTable
 from service.ingest.report import Unreadable
 from service.ingest.table import Table
-from service.lives.timeline import Timeline, build_timeline
 from service.readings.values import GOOD, NO_SIGNAL, Values
 
 _SHOWN_ROWS = 10

@@ -1,15 +1,15 @@
 import pytest
 from sqlalchemy import func, select
 
-from service import migrating
 from service.collectors import rejected
 from service.collectors.line_protocol import Refused
 from service.collectors.messages import Message, store_message
 from service.collectors.tables import RejectedRow
-from service.database import Database
+from service.core import migrating
+from service.core.database import Database
+from service.core.settings import Settings
 from service.fleets import operations as fleets
 from service.readings.tables import Reading
-from service.settings import Settings
 from tests.service.ingest.reading import utc
 
 

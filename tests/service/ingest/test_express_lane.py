@@ -200,7 +200,9 @@ def test_a_stream_shares_one_refresh_until_a_client_of_its_fleet_waits(idle_db, 
 def test_waiting_wakes_once_a_job_whose_rest_is_over_and_no_retry(idle_db, attempts, wakes):
     woken = []
     with idle_db.write() as session:
-        job_id = jobs.enqueue(session, "refresh", {}, queue="refresh", fleets=["pumps"], delay=1e-5)
+        job_id = jobs.enqueue_untyped(
+            session, "refresh", {}, queue="refresh", fleets=["pumps"], delay=1e-5
+        )
         session.get(Job, job_id).attempts = attempts
     idle_db.wake = lambda queue, job_id: woken.append(job_id)
     for _ in range(3):

@@ -8,7 +8,7 @@ from pytest import approx  # noqa: PT013
 
 from prognostics.errors import InvalidInput
 from prognostics.systems.assessment import assess
-from service.problems import Problem
+from service.core.problems import Problem
 from service.systems import building
 from service.systems.bodies import read_definition
 from tests.data import public_file

@@ -1,0 +1,1 @@
+"""What every resource stands on: database, settings, logs, announcements and problems."""

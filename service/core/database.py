@@ -1,0 +1,220 @@
+"""Transactions on Postgres or SQLite. The database is the only truth."""
+
+import math
+import sqlite3
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from importlib import import_module
+from typing import Any, TypeVar
+
+import orjson
+import structlog
+from anyio import to_thread
+from sqlalchemy import URL, Connection, Engine, Select, create_engine, event, make_url, text
+from sqlalchemy.dialects import postgresql, sqlite
+from sqlalchemy.exc import InterfaceError, OperationalError
+from sqlalchemy.exc import TimeoutError as PoolTimeout
+from sqlalchemy.orm import Session
+
+from service.core.discovery import resource_modules
+from service.core.loop_pool import LoopPool
+from service.core.settings import Settings
+from service.core.statements import Prepared
+
+T = TypeVar("T")
+log = structlog.get_logger()
+
+UNAVAILABLE = (OperationalError, InterfaceError, PoolTimeout)
+"""The database is absent, full, busy or deadlocked: the same work may succeed later."""
+
+_WRITER_WAIT_SECONDS = 60
+_DISK_FULL = "53100"  # an SQLSTATE
+_BEGIN = Prepared(text("BEGIN"))
+_BEGIN_SNAPSHOT = Prepared(text("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY"))
+_BEGIN_IMMEDIATE = Prepared(text("BEGIN IMMEDIATE"))
+_COMMIT = Prepared(text("COMMIT"))
+
+
+class Database:
+    """Opens transactions.
+
+    `wake` is called, after their commit, with the queue and id of new jobs. Whoever runs the
+    workers sets it; it must not block.
+    """
+
+    def __init__(self, settings: Settings) -> None:
+        import_module("service.http.idempotency.tables")
+        resource_modules("tables")  # foreign keys resolve only once every table is known
+        self.settings = settings
+        self.embedded = settings.database_url is None
+        self.engine = _sqlite(settings) if self.embedded else _postgres(settings)
+        self._loop_pool = None if self.embedded else LoopPool(self.engine, _POSTGRES)
+        self.wake: Callable[[str, int], None] = lambda queue, job_id: None
+        # Threads queue here in order; SQLite itself would make them sleep and poll.
+        self._writer = threading.Lock()
+        self._disk_full_at = -math.inf
+
+    def note_failure(self, error: BaseException) -> None:
+        """Postgres cannot be asked how much disk it has left; only a failure tells."""
+        if getattr(getattr(error, "orig", None), "sqlstate", None) == _DISK_FULL:
+            self._disk_full_at = time.monotonic()
+
+    def ran_out_of_disk(self, within_seconds: float) -> bool:
+        return time.monotonic() - self._disk_full_at < within_seconds
+
+    @contextmanager
+    def read(self) -> Iterator[Session]:
+        """A transaction that changes nothing and sees one consistent state."""
+        with self._session(_BEGIN if self.embedded else _BEGIN_SNAPSHOT) as session:
+            yield session
+
+    @contextmanager
+    def write(self) -> Iterator[Session]:
+        """A transaction, committed at the end of the block. Keep it short, and never nest two.
+
+        On Postgres others write meanwhile: lock the fleet first (`fleets.operations.lock`).
+        """
+        # Reading and then writing fails at once on SQLite unless the lock is taken up front.
+        with self._turn(), self._session(_BEGIN_IMMEDIATE if self.embedded else _BEGIN) as session:
+            yield session
+            session.commit()
+        for callback in session.info.get("after_commit", ()):
+            try:
+                callback(self)
+            except Exception:
+                log.exception("a step after the commit failed")
+
+    @contextmanager
+    def write_prepared(self) -> Iterator[Connection]:
+        """`write` with no session, for `Prepared` statements alone."""
+        with self._turn(), self.engine.connect() as connection:
+            (_BEGIN_IMMEDIATE if self.embedded else _BEGIN).run(connection)
+            yield connection
+            _COMMIT.run(connection)
+
+    async def query(self, read: Callable[[Session], T]) -> T:
+        """Run `read` in a read transaction, off the event loop."""
+
+        def run() -> T:
+            with self.read() as session:
+                return read(session)
+
+        return await to_thread.run_sync(run)
+
+    def rows(self, query: Prepared, /, **parameters: Any) -> list[Any]:
+        """The rows of one query, with no transaction: the cheapest way to read."""
+
+        def run() -> list[Any]:
+            with self.engine.connect() as connection:
+                return query.run(connection, **parameters)
+
+        return _once_more_if_stale(run)
+
+    async def all(self, statement: Prepared, /, **parameters: Any) -> list[Any]:
+        """The rows of a quick statement that is safe to run twice."""
+        if self._loop_pool is None:
+            # A SQLite reader waits for no writer, and is done before a thread would have begun.
+            return self.rows(statement, **parameters)
+        return await self._loop_pool.run(statement, parameters)
+
+    async def first(self, statement: Prepared, /, **parameters: Any) -> Any:
+        """The first of `all`, or None."""
+        rows = await self.all(statement, **parameters)
+        return rows[0] if rows else None
+
+    @contextmanager
+    def _turn(self) -> Iterator[None]:
+        if self.embedded and not self._writer.acquire(timeout=_WRITER_WAIT_SECONDS):
+            raise PoolTimeout("another write is holding the database")
+        try:
+            yield
+        finally:
+            if self.embedded:
+                self._writer.release()
+
+    def _session(self, begin: Prepared) -> Session:
+        def opened() -> Session:
+            session = Session(self.engine, expire_on_commit=False)
+            try:
+                begin.run(session)
+            except BaseException:
+                session.close()
+                raise
+            return session
+
+        return _once_more_if_stale(opened)
+
+    def close(self) -> None:
+        self.engine.dispose()
+        if self._loop_pool is not None:
+            self._loop_pool.close()
+
+
+def after_commit(session: Session, callback: Callable[[Database], None]) -> None:
+    """Call `callback` once this write transaction has committed. It may be lost in a crash."""
+    session.info.setdefault("after_commit", []).append(callback)
+
+
+def is_postgres(session: Session) -> bool:
+    return session.get_bind().dialect.name == "postgresql"
+
+
+def locking(query: Select[T]) -> Select[T]:
+    """`query`, holding off other writers of its rows, and reading them anew once it has its turn.
+
+    The lock is FOR NO KEY UPDATE: rows that only refer to these can still be inserted meanwhile.
+    """
+    return query.with_for_update(key_share=True).execution_options(populate_existing=True)
+
+
+def upsert(session: Session, table: Any) -> postgresql.Insert | sqlite.Insert:
+    """An INSERT on which `on_conflict_do_nothing` and `on_conflict_do_update` can be called."""
+    return postgresql.insert(table) if is_postgres(session) else sqlite.insert(table)
+
+
+def _once_more_if_stale(connect: Callable[[], T]) -> T:
+    """A restarted server leaves dead connections in the pool. The first failure discards them
+    all, so one more try does the work of a ping before every use."""
+    try:
+        return connect()
+    except UNAVAILABLE as error:
+        if not getattr(error, "connection_invalidated", False):
+            raise
+    return connect()
+
+
+def _json(value: Any) -> str:
+    return orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_NON_STR_KEYS).decode()
+
+
+# Parameters stay out of error messages, and so out of the logs: some are secrets.
+_ENGINE: dict[str, Any] = {
+    "hide_parameters": True,
+    "json_serializer": _json,
+    "json_deserializer": orjson.loads,
+    "pool_size": 8,
+}
+# The driver's own BEGIN is off because `Database` sends one that names the isolation level.
+_POSTGRES = {"autocommit": True, "connect_timeout": 5, "client_encoding": "utf8"}
+
+
+def _postgres(settings: Settings) -> Engine:
+    assert settings.database_url is not None
+    url = make_url(settings.database_url.get_secret_value()).set(drivername="postgresql+psycopg")
+    return create_engine(url, connect_args=_POSTGRES, max_overflow=12, **_ENGINE)
+
+
+def _sqlite(settings: Settings) -> Engine:
+    settings.data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
+    url = URL.create("sqlite", database=str(settings.data_dir.resolve() / "wearcast.db"))
+    arguments = {"isolation_level": None, "timeout": _WRITER_WAIT_SECONDS}
+    engine = create_engine(url, connect_args=arguments, max_overflow=-1, **_ENGINE)
+
+    @event.listens_for(engine, "connect")
+    def prepare(connection: sqlite3.Connection, record: object) -> None:
+        for pragma in ("journal_mode=WAL", "synchronous=FULL", "foreign_keys=ON"):
+            connection.execute(f"PRAGMA {pragma}")
+
+    return engine

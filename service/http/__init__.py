@@ -1,0 +1,1 @@
+"""What every route stands on: the application, middleware and paging."""

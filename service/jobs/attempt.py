@@ -1,0 +1,151 @@
+"""How a task is declared, and what it is handed when it runs."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from pydantic import BaseModel
+from sqlalchemy import select
+from sqlalchemy.orm import Session
+
+from prognostics.storage import jsonable
+from service.core.database import Database
+from service.core.tables import Json
+from service.jobs import operations
+from service.jobs.payload import Payload
+from service.jobs.tables import Job
+
+
+class LeaseLost(BaseException):
+    """The job was cancelled or given to another worker.
+
+    Not an `Exception`, so that code which survives a failing candidate does not swallow it.
+    """
+
+
+class Attempt:
+    """One run of one job. A task computes outside any transaction, and is safe to run twice.
+
+    A task that raises `Problem`, `InvalidInput` or `CannotFit` fails at once with that reason.
+    Any other error is retried.
+    """
+
+    def __init__(self, db: Database, job: Job, *, routine: bool = False) -> None:
+        self.db = db
+        self.job = job
+        self.payload = job.payload
+        self.result: BaseModel | Json | None = None
+        self.result_url: str | None = None
+        self.share = 0.0
+        self.doing: str | None = None
+        self.lost = False
+        self.closed = False
+        self._routine = routine
+
+    def progress(self, share: float, doing: str) -> None:
+        """Note how far the work is; raises if it should stop. Cheap: call it often."""
+        self.share, self.doing = min(max(float(share), 0.0), 1.0), doing
+        if self.lost:
+            raise LeaseLost
+
+    @contextmanager
+    def write(self) -> Iterator[Session]:
+        """A transaction that commits only while this attempt holds the job."""
+        with self.db.write() as session:
+            yield session
+            self.held(session)
+
+    @contextmanager
+    def finish(self) -> Iterator[Session]:
+        """The last transaction: it also ends the job, with the `result` set by then."""
+        with self.db.write() as session:
+            yield session
+            job = self.held(session)
+            result: Any = self.result
+            if isinstance(result, BaseModel):
+                result = result.model_dump(mode="json", by_alias=True)
+            job.result, job.result_url = jsonable(result), self.result_url
+            operations.end(session, job, "succeeded", forget=self._routine)
+        self.closed = True
+
+    def fan_out(self, payloads: Sequence[Payload]) -> None:
+        self.fan_out_untyped(payloads[0].kind, [each.model_dump(mode="json") for each in payloads])
+
+    def fan_out_untyped(self, kind: str, payloads: Sequence[Json]) -> None:
+        """Queue a part for each payload; the task then returns.
+
+        It runs again once all have succeeded, with their results in `parts`. If one fails, so
+        does the job.
+        """
+        if not payloads:
+            raise ValueError("a job cannot wait for no parts")
+        with self.db.write() as session:
+            job = self.held(session)
+            job.status, job.lease, job.lease_until = "waiting", None, None
+            for payload in payloads:
+                operations.enqueue_untyped(
+                    session, kind, payload, fleets=job.fleets, parent_id=job.id
+                )
+        self.closed = True
+
+    def parts(self) -> list[Any]:
+        """The results of `fan_out`, in the order of its payloads; empty before it."""
+        with self.db.read() as session:
+            query = select(Job.result).where(Job.parent_id == self.job.id).order_by(Job.id)
+            return list(session.scalars(query))
+
+    def held(self, session: Session) -> Job:
+        """The job's row, locked; raises unless this attempt still holds it.
+
+        Taken last in a transaction: everyone locks a fleet, then a job, then that job's parts.
+        """
+        if self.job.parent_id is not None:
+            operations.lock(session, self.job.parent_id)
+        job = operations.lock(session, self.job.id)
+        if job is None or job.lease != self.job.lease:
+            raise LeaseLost
+        return job
+
+
+@dataclass(frozen=True)
+class Task:
+    run: Callable[[Attempt], None]
+    routine: bool
+    every: float | None
+
+
+TASKS: dict[str, Task] = {}
+
+
+P = TypeVar("P", bound=Payload)
+Work = Callable[[Attempt, P], None]
+
+
+def task(kind: type[P]) -> Callable[[Work[P]], Work[P]]:
+    """Declare what jobs of this `kind` do."""
+
+    def register(work: Work[P]) -> Work[P]:
+        def run(attempt: Attempt) -> None:
+            work(attempt, kind.model_validate(attempt.job.payload))
+
+        TASKS[kind.kind] = Task(run, kind.routine or kind.every is not None, kind.every)
+        return work
+
+    return register
+
+
+def untyped_task(
+    kind: str, *, routine: bool = False, every: float | None = None
+) -> Callable[[Callable[[Attempt], None]], Callable[[Attempt], None]]:
+    """Declare what jobs of `kind` do.
+
+    A `routine` job leaves no row once it has succeeded. With `every`, the workers queue one by
+    themselves at that interval, in seconds, on the delivery queue.
+    """
+
+    def register(run: Callable[[Attempt], None]) -> Callable[[Attempt], None]:
+        TASKS[kind] = Task(run, routine or every is not None, every)
+        return run
+
+    return register

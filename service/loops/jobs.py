@@ -1,0 +1,146 @@
+"""Advice on control loops, checks of their targets, and their Monte Carlo studies."""
+
+from base64 import b64decode, b64encode
+from dataclasses import asdict
+
+import numpy as np
+from sqlalchemy import delete
+from sqlalchemy.orm import Session
+
+from prognostics.control import study
+from prognostics.control.allocation import factor
+from prognostics.control.loop import Actuator
+from prognostics.control.planning import prepare
+from prognostics.control.redundancy import load_transfer, shared_reliability
+from prognostics.errors import InvalidInput
+from prognostics.storage import pack, unpack
+from service.core.problems import Problem
+from service.jobs.attempt import Attempt, untyped_task
+from service.loops import operations, watching
+from service.loops.schemas import (
+    AllocationStudyRequest,
+    LoadTransferRequest,
+    LoopStudyRequest,
+    ReconfigurationRequest,
+)
+from service.loops.situation import LoopState, load_state
+from service.loops.tables import Loop, StudyPlan
+
+_MOST_PARTS = 32
+_BLOCKS_A_PART = 4  # at least, since each part costs a few transactions
+
+
+@untyped_task("reconfigure_loop")
+def reconfigure_loop(attempt: Attempt) -> None:
+    request = ReconfigurationRequest.model_validate(attempt.payload["request"])
+    state = _state(attempt)
+    attempt.progress(0.1, "trying tunings")
+    now = state.situation(request, request.rule.alarm_rul)
+    attempt.result = asdict(state.reconfiguration(now, request.built()))
+
+
+@untyped_task("check_loop", routine=True)
+def check_loop(attempt: Attempt) -> None:
+    loop_id, fleet_id = attempt.payload["loop_id"], attempt.payload["fleet_id"]
+    try:
+        with attempt.db.read() as session:
+            row = session.get(Loop, loop_id)
+            if row is None or not row.definition["target"]:
+                return
+            revision, versions = row.revision, _versions(session, row)
+            state, on_offer = load_state(session, row), watching.offered(session, row)
+        finding = watching.check(state, on_offer)
+        if finding is None and attempt.payload["advise"]:
+            finding = watching.advise(state)
+    except (Problem, InvalidInput) as refusal:
+        # A loop that still lacks a model or a reading is no failure: nobody asked for this check.
+        finding = watching.Finding("unknown", str(refusal))
+    with attempt.finish() as session:
+        row = session.get(Loop, loop_id)
+        # Whoever changed the loop meanwhile has asked for the next check.
+        if row is None or (row := operations.lock(session, row)).revision != revision:
+            return
+        if finding:
+            watching.publish(session, row, finding)
+        # A check of newer data may have ended first; it must have the last word.
+        if finding is None or _versions(session, row) != versions:
+            operations.request_check(session, row, fleet_id, advise=finding is None)
+
+
+@untyped_task("study_loop")
+def study_loop(attempt: Attempt) -> None:
+    if parts := attempt.parts():
+        sums = [unpack(b64decode(part["sums"])) for part in parts]
+        attempt.result = asdict(study.summarise(_plan(attempt, attempt.job.id), sums))
+        with attempt.finish() as session:
+            session.execute(delete(StudyPlan).where(StudyPlan.job_id == attempt.job.id))
+        return
+    request = LoopStudyRequest.model_validate(attempt.payload["request"])
+    state = _state(attempt)
+    attempt.progress(0.0, "tabulating the policies")
+    plan = prepare(
+        state.situation(request),
+        request.built(),
+        request.settings(),
+        input=request.input,
+        plant_time_per_unit=state.plant_time_per_unit,
+    )
+    with attempt.write() as session:
+        session.merge(StudyPlan(job_id=attempt.job.id, plan=pack(plan.state())))
+    blocks = plan.settings.blocks
+    shares = np.array_split(range(blocks), np.clip(blocks // _BLOCKS_A_PART, 1, _MOST_PARTS))
+    attempt.fan_out_untyped(
+        "study_loop_part", [{"first": int(s[0]), "count": s.size} for s in shares]
+    )
+
+
+@untyped_task("study_loop_part")
+def study_loop_part(attempt: Attempt) -> None:
+    first, count = attempt.payload["first"], attempt.payload["count"]
+    plan = _plan(attempt, attempt.job.parent_id)
+    sums = study.simulate(plan, range(first, first + count), attempt.progress)
+    attempt.result = {"sums": b64encode(pack(sums)).decode()}
+
+
+@untyped_task("study_allocation")
+def study_allocation(attempt: Attempt) -> None:
+    sharing = AllocationStudyRequest.model_validate(attempt.payload["request"]).sharing()
+    state = _state(attempt)
+    mixing, units = factor(state.loop.plant.B)[1], _redundant(state)
+    attempt.result = asdict(shared_reliability(mixing, units, sharing, progress=attempt.progress))
+
+
+@untyped_task("study_load_transfer")
+def study_load_transfer(attempt: Attempt) -> None:
+    request = LoadTransferRequest.model_validate(attempt.payload["request"])
+    units = _redundant(_state(attempt))
+    attempt.result = asdict(
+        load_transfer(units, request.sharing(), overload=request.overload, shocks=request.shocks)
+    )
+
+
+def _state(attempt: Attempt) -> LoopState:
+    with attempt.db.read() as session:
+        row = session.get(Loop, attempt.payload["loop_id"])
+        # With other fleets, the result would be open to keys that may not see them.
+        if row is None or row.fleets != attempt.job.fleets:
+            raise Problem(409, "The loop was deleted or given other fleets meanwhile.")
+        return load_state(session, row)
+
+
+def _versions(session: Session, row: Loop) -> list[int]:
+    return [member.asset.version for member in operations.members(session, row)]
+
+
+def _plan(attempt: Attempt, job_id: int | None) -> study.Plan:
+    with attempt.db.read() as session:
+        return study.Plan.restore(unpack(session.get_one(StudyPlan, job_id).plan))
+
+
+def _redundant(state: LoopState) -> list[Actuator]:
+    plant = state.loop.plant
+    if len(factor(plant.B)[1]) == plant.inputs:
+        raise Problem(422, "The loop's inputs are not redundant: the columns of B are independent.")
+    if len(state.units) < plant.inputs:
+        raise Problem(422, f"Each of the loop's {plant.inputs} inputs needs an actuator for this.")
+    return [unit.actuator for unit in state.units]

@@ -1,0 +1,123 @@
+"""Fits models: `fit` at a user's request, `refit` when the service finds one due."""
+
+from sqlalchemy import select
+from sqlalchemy.orm import Session
+
+from prognostics.errors import CannotFit, InvalidInput
+from prognostics.history import History
+from prognostics.training import Trained, takes_over, train
+from service.core.announcements import announce
+from service.core.tables import Json
+from service.fleets import operations as fleets
+from service.fleets.tables import Fleet
+from service.http.web import url
+from service.jobs.attempt import Attempt, untyped_task
+from service.lives.loading import fingerprint, load_history
+from service.models import operations as models
+from service.models.schemas import ModelRequest, ModelView
+from service.models.tables import Model
+
+
+@untyped_task("fit")
+def fit(attempt: Attempt) -> None:
+    payload = attempt.payload
+    with attempt.db.read() as session:
+        fleet = fleets.get_by_id(session, payload["fleet_id"])
+        source = fleets.get_by_id(session, payload["source_id"])
+        history = load_history(session, source, predicting=fleet)
+    basis = models.basis_of(fleet, source)
+    trained = _train(attempt, history, payload["request"])
+    model = _row(fleet, trained, fingerprint(history), payload["request"], automatic=False)
+    with attempt.finish() as session:
+        fleet = fleets.lock_by_id(session, fleet.id)
+        activates = payload.get("number", -1) > fleet.request_in_force
+        session.add(model)
+        session.flush()
+        if activates:
+            on_auto = payload["request"]["method"] == "auto"
+            fleet.fit_basis = basis
+            models.activate(session, fleet, model, refits=on_auto, number=payload["number"])
+        _publish(attempt, session, fleet, model, activates)
+
+
+@untyped_task("refit")
+def refit(attempt: Attempt) -> None:
+    try:
+        _refit(attempt)
+    except (CannotFit, InvalidInput) as refusal:
+        # Data that do not allow a fit yet are no failure: nobody asked for this one.
+        attempt.result = {"fitted": False, "reason": str(refusal)}
+        with attempt.finish() as session:
+            fleet = fleets.lock_by_id(session, attempt.payload["fleet_id"])
+            models.note_refusal(session, fleet, str(refusal))
+
+
+def _refit(attempt: Attempt) -> None:
+    with attempt.write() as session:
+        # The fleet may have changed since the job was queued: what is tried is what it is now.
+        fleet = fleets.lock_by_id(session, attempt.payload["fleet_id"])
+        source = fleets.get_by_id(session, fleet.training_fleet_id or fleet.id)
+        fleet.fit_basis = models.basis_of(fleet, source)
+    with attempt.db.read() as session:
+        fleet, source = (fleets.get_by_id(session, each.id) for each in (fleet, source))
+        history = load_history(session, source, predicting=fleet)
+        active_id = models.usable_id(session, fleet)
+        active = None if active_id is None else models.load(session, active_id)
+        since = select(Model.fingerprint, Model.request).where(
+            Model.fleet_id == fleet.id, Model.id >= (active_id or 0)
+        )
+        tried = {row[0] for row in session.execute(since) if row[1] == fleet.model_request}
+    digest = fingerprint(history)
+    if active is not None and (not fleet.refits or digest in tried):
+        attempt.result = {"fitted": False, "reason": "Nothing is new since the last fit."}
+        return
+    number = fleet.request_in_force
+    trained = _train(attempt, history, fleet.model_request)
+    model = _row(fleet, trained, digest, fleet.model_request, automatic=True)
+    better, model.reason = (
+        (True, "The fleet had no model for its current limits.")
+        if active is None
+        else takes_over(trained, active, history)
+    )
+    with attempt.finish() as session:
+        fleet = fleets.lock_by_id(session, fleet.id)
+        if fleet.request_in_force != number:
+            better, model.reason = False, "Another model was asked for during the fit."
+        session.add(model)
+        session.flush()
+        if better:
+            models.activate(session, fleet, model, refits=fleet.refits, number=number)
+        _publish(attempt, session, fleet, model, better)
+
+
+def _train(attempt: Attempt, history: History, stored_request: Json) -> Trained:
+    request = ModelRequest.model_validate(stored_request)
+    options, parameters = request.arguments()
+    return train(
+        history,
+        request.method,
+        options,
+        parameters=parameters,
+        calibrate=request.calibrate,
+        seed=request.seed,
+        progress=attempt.progress,
+    )
+
+
+def _row(fleet: Fleet, trained: Trained, digest: str, request: Json, automatic: bool) -> Model:
+    return Model(
+        fleet_id=fleet.id,
+        method=trained.method,
+        request=request,
+        automatic=automatic,
+        fingerprint=digest,
+        meaning=models.meaning_of(fleet),
+        report=trained.report(),
+        trained=trained.to_bytes(),
+    )
+
+
+def _publish(attempt: Attempt, session: Session, fleet: Fleet, model: Model, active: bool) -> None:
+    announce(session, models.ModelTrained(fleet, model, active))
+    attempt.result = ModelView.of(model, fleet)
+    attempt.result_url = url("fleets", fleet.name, "models", model.id)

@@ -1,0 +1,33 @@
+"""Simulates a wear process, and stores the answer nowhere but in the job's result."""
+
+from prognostics.degradation.model import DegradationModel
+from service.core.problems import Problem
+from service.fleets import operations as fleets
+from service.fleets.time_axis import TimeAxis
+from service.jobs.attempt import Attempt, untyped_task
+from service.models import operations as models
+from service.simulations import operations
+from service.simulations.schemas import FleetSimulationRequest, SimulationRequest, SimulationView
+
+
+@untyped_task("simulate")
+def simulate(attempt: Attempt) -> None:
+    if "fleet_id" not in attempt.payload:
+        given = SimulationRequest.model_validate(attempt.payload["request"])
+        answer = operations.simulate(operations.given_model(given), given, attempt.progress)
+        attempt.result = SimulationView(model=None, time_unit=None, **answer)
+        return
+    request = FleetSimulationRequest.model_validate(attempt.payload["request"])
+    with attempt.db.read() as session:
+        fleet = fleets.get_by_id(session, attempt.payload["fleet_id"])
+        model_id = request.model or models.load_active(session, fleet)[0]
+        trained = models.load(session, model_id)
+    wear = [model for _, model in trained.members if isinstance(model, DegradationModel)]
+    if not wear:
+        raise Problem(
+            422,
+            f"Model {model_id} is of the method {trained.method}, which has no wear paths. Fit "
+            'wiener, gamma or inverse_gaussian with "activate": false, and give its id as `model`.',
+        )
+    answer = operations.simulate(wear[0], request, attempt.progress)
+    attempt.result = SimulationView(model=model_id, time_unit=TimeAxis.of(fleet).unit, **answer)

@@ -1,1 +1,0 @@
-"""The limit on how fast one key may send requests."""
