@@ -28,11 +28,12 @@ from prognostics.arrays import Floats
 from prognostics.health import percentile
 from prognostics.health.quality import assess, spearman
 from prognostics.history import History, Life, Signal
+from prognostics.reading.columns import Known
 from prognostics.training import train
 from service.batches import store
 from service.batches.parsing import BatchOptions, BatchTable
 from service.fleets import operations as fleets
-from service.ingest.columns import Known
+from service.ingest.formats import from_file
 from service.jobs import leases
 from tests.prognostics.health.cases import BATCHES, noisy_index
 from tests.services import Api, Service, ok
@@ -308,7 +309,7 @@ def scoring(service: Service) -> Iterator[Row]:
         for turn, count in product(range(100, 161), counts):
             file = _parquet(_table(_wafers(rng, wear[turn : turn + 1], 6, 40), count + turn + 1))
             with db.write() as session:
-                batches = BatchTable(io.BytesIO(file), defaults, Known()).batches
+                batches = BatchTable(from_file(io.BytesIO(file)), defaults, Known()).batches
                 store.write(session, fleets.lock(session, paths[count].rpartition("/")[2]), batches)
             for kind in ("scoring", "prediction"):
                 with db.read() as session:

@@ -25,16 +25,19 @@ from service.core.problems import Problem
 from service.http.web import checked_name
 
 # Only our own modules are instrumented; the others would slow the run and guide it nowhere.
-with atheris.instrument_imports(include=["service.ingest", "service.collectors"]):
+with atheris.instrument_imports(
+    include=["prognostics.reading", "service.ingest", "service.collectors"]
+):
     from prognostics.history import Signal
+    from prognostics.reading import dates
+    from prognostics.reading.columns import Known
+    from prognostics.reading.events import EventTable
+    from prognostics.reading.options import ReadOptions
+    from prognostics.reading.readings import ReadingTable
+    from prognostics.reading.report import Unreadable
     from service.collectors import line_protocol
-    from service.ingest import bodies, dates
-    from service.ingest.columns import Known
-    from service.ingest.events import EventTable
-    from service.ingest.formats import arrow, parquet, workbook  # noqa: F401
-    from service.ingest.options import ReadOptions
-    from service.ingest.readings import ReadingTable
-    from service.ingest.report import Unreadable
+    from service.ingest import bodies
+    from service.ingest.formats import from_file, parquet, regular_csv, workbook  # noqa: F401
     from tests.service.ingest.reading import WAYS
 
 _OPTIONS = [
@@ -66,7 +69,10 @@ _MORE_TABLES = (
 def _tables(data: bytes) -> None:
     choice, content = data[0] if data else 0, data[1:]
     arguments = _OPTIONS[choice % len(_OPTIONS)], _KNOWN[choice >> 7]
-    with contextlib.suppress(Unreadable), ReadingTable(io.BytesIO(content), *arguments) as table:
+    with (
+        contextlib.suppress(Unreadable),
+        ReadingTable(from_file(io.BytesIO(content)), *arguments) as table,
+    ):
         for values in table.chunks():
             good = (values.quality == 0) & (values.signal >= 0)
             assert np.isfinite(values.time).all()
@@ -74,7 +80,10 @@ def _tables(data: bytes) -> None:
             for name in (*values.assets, *values.signals):
                 checked_name(name).encode()
         repr((table.describe(), table.report.warnings)).encode()
-    with contextlib.suppress(Unreadable), EventTable(io.BytesIO(content), *arguments) as events:
+    with (
+        contextlib.suppress(Unreadable),
+        EventTable(from_file(io.BytesIO(content)), *arguments) as events,
+    ):
         for chunk in events.chunks():
             assert all(checked_name(asset) and np.isfinite(time) for asset, time, _ in chunk)
 

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import IO
 
 import numpy as np
 from pydantic import Field
@@ -11,13 +10,13 @@ from pydantic import Field
 from prognostics.arrays import Bools, Floats, Ints
 from prognostics.chain.clock_units import seconds_in
 from prognostics.health.traces import Trace
+from prognostics.reading import limits, names
+from prognostics.reading.columns import Column, Known
+from prognostics.reading.long_form import GOOD
+from prognostics.reading.options import ReadOptions, Text, Words
+from prognostics.reading.report import BadRow, TooLarge, Unreadable
+from prognostics.reading.table import Block, Labels, Opener, Table
 from service.batches import blocks
-from service.ingest import limits, names
-from service.ingest.columns import Column, Known
-from service.ingest.options import ReadOptions, Text, Words
-from service.ingest.report import BadRow, TooLarge, Unreadable
-from service.ingest.table import Block, Labels, Table
-from service.readings.values import GOOD
 
 MOST_VALUES = 30_000_000
 """In one upload, whose rows are all held until the last has said which batch it is of."""
@@ -69,9 +68,9 @@ class BatchTable(Table):
 
     options: BatchOptions
 
-    def __init__(self, file: IO[bytes], options: BatchOptions, known: Known) -> None:
+    def __init__(self, opener: Opener, options: BatchOptions, known: Known) -> None:
         super().__init__(
-            file, options, known, [name for each in _ALIASES.values() for name in each]
+            opener, options, known, [name for each in _ALIASES.values() for name in each]
         )
         self._texts: defaultdict[str, dict[str, int]] = defaultdict(lambda: {"": 0})
         with self:

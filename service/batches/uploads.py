@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from sqlalchemy.orm import Session
 
+from prognostics.reading import limits
+from prognostics.reading.report import BadRow, listed
 from service.batches import blocks, store
 from service.batches.defaults import apply_defaults
 from service.batches.parsing import BatchOptions, BatchTable, Incoming
@@ -14,8 +16,6 @@ from service.batches.schemas import sample_rows
 from service.fleets import operations as fleets
 from service.fleets.tables import Fleet
 from service.fleets.time_axis import TimeAxis
-from service.ingest import limits
-from service.ingest.report import BadRow, listed
 from service.ingest.schemas import Handling
 from service.ingest.uploads import PREVIEW_ROWS, Outcome, Receiver
 

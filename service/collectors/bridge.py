@@ -15,13 +15,13 @@ from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
 from pydantic import Field, SecretStr, field_validator
 
+from prognostics.reading.report import Unreadable
 from service.collectors.messages import Message, reject, store_message
 from service.collectors.topics import DEFAULT, TopicPattern
 from service.core.database import UNAVAILABLE, Database
 from service.core.problems import Problem
 from service.core.settings import Environment
 from service.fleets import operations as fleets
-from service.ingest.report import Unreadable
 
 log = structlog.get_logger()
 

@@ -9,8 +9,8 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from service.ingest import limits
-from service.ingest.report import shown
+from prognostics.reading import limits
+from prognostics.reading.report import shown
 
 _NAME = r"(?:[^\\,= \n]|\\.)++"
 _STRING = r'"(?:[^"\\]|\\(?s:.)){0,65536}+"'

@@ -11,17 +11,18 @@ import orjson
 from pydantic import ValidationError
 from sqlalchemy.orm import Session
 
+from prognostics.reading import limits, names, numbers
+from prognostics.reading.events import EventTable
+from prognostics.reading.options import ReadOptions
+from prognostics.reading.readings import ReadingTable
+from prognostics.reading.report import Unreadable
 from service.collectors import line_protocol, rejected
 from service.collectors.line_protocol import Refused
 from service.collectors.points import store_points
 from service.collectors.tables import Arrival
 from service.fleets.tables import Fleet
-from service.ingest import limits, names, numbers
-from service.ingest.events import EventTable
 from service.ingest.fleet_settings import options_for
-from service.ingest.options import ReadOptions
-from service.ingest.readings import ReadingTable
-from service.ingest.report import Unreadable
+from service.ingest.formats import from_file
 from service.ingest.schemas import Handling
 from service.ingest.storing import store_events, store_readings
 from service.ingest.uploads import known_of
@@ -99,7 +100,7 @@ def _store_json(
     members = {names.key(name) for name in first} if isinstance(first, dict) else set()
     kind = EventTable if names.key(options.kind_column or "kind") in members else ReadingTable
     try:
-        table = kind(io.BytesIO(payload), options, known_of(fleet))
+        table = kind(from_file(io.BytesIO(payload)), options, known_of(fleet))
     except Unreadable as error:
         if error.option != "time_column" or options.time_column or not _is_one_row(parsed):
             raise
@@ -108,7 +109,9 @@ def _store_json(
                 "The message has no `time`, and the fleet's times are usage."
             ) from None
         stamp = datetime.fromtimestamp(_arrival(session, message), UTC).isoformat()
-        table = kind(io.BytesIO(orjson.dumps(parsed | {"time": stamp})), options, known_of(fleet))
+        table = kind(
+            from_file(io.BytesIO(orjson.dumps(parsed | {"time": stamp}))), options, known_of(fleet)
+        )
     with table:
         if isinstance(table, EventTable):
             store_events(session, fleet, table, _HANDLING)

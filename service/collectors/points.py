@@ -8,17 +8,17 @@ from functools import cache
 import numpy as np
 from sqlalchemy.orm import Session
 
+from prognostics.reading import limits, names, numbers, quality
+from prognostics.reading.columns import Spelling
+from prognostics.reading.long_form import BAD, GOOD, NO_SIGNAL, Values
+from prognostics.reading.options import ReadOptions
+from prognostics.reading.report import Unreadable, shown
 from service.collectors.line_protocol import Point, Refused
 from service.fleets import operations as fleets
 from service.fleets.tables import Fleet
 from service.fleets.time_axis import TimeAxis, TimeKind
-from service.ingest import limits, names, numbers, quality
-from service.ingest.columns import Spelling
-from service.ingest.options import ReadOptions
-from service.ingest.report import Unreadable, shown
 from service.ingest.uploads import known_of
 from service.readings import store
-from service.readings.values import BAD, GOOD, NO_SIGNAL, Values
 
 NANOSECONDS = {"ns": 1, "us": 10**3, "ms": 10**6, "s": 10**9}
 

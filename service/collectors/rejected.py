@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from sqlalchemy import delete, select
 from sqlalchemy.orm import Session
 
+from prognostics.reading import limits
 from service.collectors.line_protocol import Refused
 from service.collectors.tables import RejectedRow
 from service.core.database import upsert
 from service.core.tables import now
-from service.ingest import limits
 
 KEPT_ROWS = 10_000
 """A fleet's newest."""

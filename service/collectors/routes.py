@@ -6,6 +6,9 @@ from anyio import CapacityLimiter, to_thread
 from fastapi import Query, Request, Response
 from sqlalchemy import ColumnElement, delete, select
 
+from prognostics.reading import limits
+from prognostics.reading.options import ReadOptions
+from prognostics.reading.report import Unreadable
 from service.collectors import line_protocol, rejected
 from service.collectors.points import Taken, store_points
 from service.collectors.tables import RejectedRow
@@ -14,12 +17,10 @@ from service.core.problems import Problem
 from service.fleets import operations as fleets
 from service.http.paging import Page, PageRequest, Paging
 from service.http.web import Db, Name, PathName, View, api_router
-from service.ingest import bodies, limits
+from service.ingest import bodies
 from service.ingest.fleet_settings import options_for
 from service.ingest.formats import GZIP
 from service.ingest.formats.streams import gunzip, spool
-from service.ingest.options import ReadOptions
-from service.ingest.report import Unreadable
 from service.ingest.uploads import refusal
 from service.keys.access import Ingester, Operator, Reader
 

@@ -8,12 +8,12 @@ import numpy as np
 from sqlalchemy.orm import Session
 
 from prognostics.health import HEALTH, RECIPE
+from prognostics.reading.long_form import BAD, GOOD, NO_SIGNAL, Values
 from service.assets.tables import Asset
 from service.fleets.tables import Fleet
 from service.http.web import MAX_NAME_LENGTH
 from service.readings import store as readings
 from service.readings.tables import CELL, Reading
-from service.readings.values import BAD, GOOD, NO_SIGNAL, Values
 
 _Cell = tuple[float, str | None, float, int]
 """A time, a signal or None, a value and a quality."""

@@ -11,6 +11,7 @@ from prognostics.arrays import Floats
 from prognostics.health.levels import Series
 from prognostics.health.quality import Quality, passes
 from prognostics.health.trials import Trial, is_evidence, trial
+from prognostics.reading.long_form import GOOD
 from prognostics.storage import jsonable
 from service.assets.operations import mark_stale
 from service.batches.tables import Batch
@@ -19,7 +20,6 @@ from service.health import operations
 from service.health.cycles import Calendar, is_finished
 from service.health.tables import IndexVersion, Progress, TrialRecord, Value
 from service.readings.tables import CELL, Reading
-from service.readings.values import GOOD
 
 
 def review(session: Session, fleet: Fleet, version: IndexVersion, progress: Progress) -> bool:

@@ -8,8 +8,8 @@ from fastapi import Request
 from python_multipart.exceptions import FormParserError
 from python_multipart.multipart import MultipartParser, parse_options_header
 
+from prognostics.reading import limits
 from service.core.problems import Problem
-from service.ingest import limits
 from service.ingest.formats.streams import spool
 
 _FILE_FIELDS = ("file", "data", "upload")

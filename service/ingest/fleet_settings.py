@@ -2,10 +2,10 @@
 
 from typing import Any, Literal, TypeVar
 
+from prognostics.reading.options import ReadOptions, option
 from service.core.tables import Json
 from service.fleets.section import Section
 from service.fleets.tables import Fleet
-from service.ingest.options import ReadOptions, option
 
 Source = Literal["readings", "events", "batches", "streams"]
 Options = TypeVar("Options", bound=ReadOptions)

@@ -15,13 +15,14 @@ from urllib.parse import unquote
 from fastapi import FastAPI, Request, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from prognostics.reading.columns import Known
+from prognostics.reading.options import ReadOptions
+from prognostics.reading.readings import ReadingTable
+from prognostics.reading.report import Unreadable
 from service.core import loop_pool
 from service.core.database import Database
-from service.ingest.columns import Known
 from service.ingest.fleet_settings import options_for
-from service.ingest.options import ReadOptions
-from service.ingest.readings import ReadingTable
-from service.ingest.report import Unreadable
+from service.ingest.formats import from_file
 from service.ingest.routes import post_readings, router
 from service.ingest.schemas import UploadResult
 from service.ingest.storing import check_declarations
@@ -122,7 +123,7 @@ def _read(body: bytes, seen: _Seen) -> tuple[NamedRow, UploadResult] | None:
     """The one good row in `body`, and the answer to give once it is stored."""
     fleet = seen.snapshot.fleet
     try:
-        with ReadingTable(io.BytesIO(body), *seen.reading) as table:
+        with ReadingTable(from_file(io.BytesIO(body)), *seen.reading) as table:
             chunks = list(table.chunks())
             if len(chunks) != 1 or table.report.bad_count or table.time.kind != fleet.time_kind:
                 return None

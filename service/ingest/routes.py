@@ -1,8 +1,8 @@
 from fastapi import Request
 
+from prognostics.reading.events import EventTable
+from prognostics.reading.readings import ReadingTable
 from service.http.web import Db, PathName, api_router
-from service.ingest.events import EventTable
-from service.ingest.readings import ReadingTable
 from service.ingest.schemas import UploadResult, documented
 from service.ingest.storing import store_events, store_readings
 from service.ingest.uploads import Receiver

@@ -4,9 +4,9 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 
+from prognostics.reading import limits
+from prognostics.reading.options import ReadOptions
 from service.http.web import Schema, View
-from service.ingest import limits
-from service.ingest.options import ReadOptions
 
 
 class Handling(Schema):

@@ -6,18 +6,18 @@ import numpy as np
 from sqlalchemy.orm import Session
 
 from prognostics.history import limits_of
+from prognostics.reading import limits, names
+from prognostics.reading.events import EventTable
+from prognostics.reading.long_form import NO_SIGNAL, Values, add_value
+from prognostics.reading.readings import ReadingTable
+from prognostics.reading.report import BadRow, listed
 from service.events import store as event_store
 from service.fleets import operations as fleets
 from service.fleets.tables import Fleet
 from service.fleets.time_axis import TimeAxis
-from service.ingest import limits, names
-from service.ingest.events import EventTable
-from service.ingest.readings import ReadingTable
-from service.ingest.report import BadRow, listed
 from service.ingest.schemas import Handling
 from service.ingest.uploads import PREVIEW_ROWS, Outcome
 from service.readings import store as reading_store
-from service.readings.values import NO_SIGNAL, Values, add_value
 
 
 def store_readings(

@@ -11,20 +11,21 @@ from fastapi import Request
 from pydantic import ValidationError
 from sqlalchemy.orm import Session
 
+from prognostics.reading import limits
+from prognostics.reading.columns import Known
+from prognostics.reading.options import ReadOptions
+from prognostics.reading.report import BadRow, TooLarge, Unreadable
+from prognostics.reading.table import Opener, Table
 from service.core.database import Database
 from service.core.problems import Problem, invalid_fields
 from service.fleets import operations as fleets
 from service.fleets.tables import Fleet
 from service.fleets.time_axis import TimeAxis
-from service.ingest import bodies, limits
-from service.ingest.columns import Known
+from service.ingest import bodies
 from service.ingest.fleet_settings import Source, options_for, remembering
-from service.ingest.formats import GZIP
+from service.ingest.formats import GZIP, from_file
 from service.ingest.formats.streams import spool
-from service.ingest.options import ReadOptions
-from service.ingest.report import BadRow, TooLarge, Unreadable
 from service.ingest.schemas import Handling, Interpretation, UploadResult
-from service.ingest.table import Table
 
 T = TypeVar("T", bound=Table)
 PREVIEW_ROWS = 20
@@ -56,7 +57,7 @@ class Receiver(Generic[T]):
     """
 
     source: Source
-    open: Callable[[IO[bytes], Any, Known], T]
+    open: Callable[[Opener, Any, Known], T]
     store: Callable[[Session, Fleet, T, Handling], Outcome]
     options: type[ReadOptions] = ReadOptions
 
@@ -131,7 +132,7 @@ class Receiver(Generic[T]):
             options = options_for(fleet, self.source, given)
         except ValidationError as error:
             raise invalid_fields(error.errors(), ["body", "ingest", self.source]) from None
-        table = self.open(file, options, known_of(fleet))
+        table = self.open(from_file(file), options, known_of(fleet))
         stack.enter_context(table)
         return table
 

@@ -14,6 +14,7 @@ from sqlalchemy.orm import Session
 from prognostics.chain.timeline import Timeline, build_timeline
 from prognostics.errors import CannotFit
 from prognostics.history import History, Limit, limits_of
+from prognostics.reading.long_form import GOOD
 from service.assets.operations import in_chunks
 from service.assets.tables import Asset, Load
 from service.core.statements import Prepared, among
@@ -22,7 +23,6 @@ from service.fleets.operations import signals_of
 from service.fleets.tables import Fleet
 from service.fleets.time_axis import TimeAxis
 from service.readings.tables import CELL, Reading
-from service.readings.values import GOOD
 
 _READINGS = Prepared(
     select(Reading.asset_id, Reading.time, Reading.cells)

@@ -4,6 +4,7 @@ import numpy as np
 from fastapi import Query
 from sqlalchemy import select
 
+from prognostics.reading.long_form import add_value
 from service.assets import operations as assets
 from service.assets.tables import Asset
 from service.fleets import operations as fleets
@@ -12,7 +13,6 @@ from service.http.paging import Page, Paging
 from service.http.web import Db, Name, PathName, api_router
 from service.keys.access import Reader
 from service.readings.tables import CELL, Reading
-from service.readings.values import add_value
 
 router = api_router("Data")
 

@@ -9,13 +9,13 @@ from sqlalchemy.orm import Session
 from sqlalchemy.orm.attributes import set_committed_value
 
 from prognostics.arrays import Floats, Ints
+from prognostics.reading.long_form import NO_SIGNAL, Values
 from service.assets import operations as assets
 from service.core.problems import Problem
 from service.core.statements import Prepared
 from service.fleets.tables import Fleet
 from service.readings import rows as bulk
 from service.readings.tables import CELL, Reading
-from service.readings.values import NO_SIGNAL, Values
 
 MAX_SIGNALS = 5000
 

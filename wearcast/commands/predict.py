@@ -13,7 +13,7 @@ from prognostics.errors import CannotFit, InvalidInput
 from prognostics.history import Signal
 
 if TYPE_CHECKING:
-    from service.ingest.options import ReadOptions
+    from prognostics.reading.options import ReadOptions
 
 _PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 _UNNAMED = "value"
@@ -61,8 +61,8 @@ def predict(
     """Remaining life and advice from a file of readings. Needs no server, and stores nothing."""
     from prognostics.chain.figures import Question
     from prognostics.maintenance.costs import Costs
-    from service.ingest.columns import Known
-    from service.ingest.report import Unreadable
+    from prognostics.reading.columns import Known
+    from prognostics.reading.report import Unreadable
     from wearcast.offline import answer, files
 
     for hint, sound, rule in (
@@ -145,8 +145,8 @@ def _matched(declared: dict[str, Signal], present: list[str]) -> dict[str, Signa
 
 def _options(settings: list[str]) -> "tuple[ReadOptions, ReadOptions]":
     """Those of the readings and those of the events. They share how times and text are written."""
+    from prognostics.reading.options import ReadOptions
     from service.core.problems import invalid_fields
-    from service.ingest.options import ReadOptions
 
     pairs = [(name, value) for name, _, value in (text.partition("=") for text in settings)]
     own = [pair for pair in pairs if not pair[0].startswith("events.")]

@@ -15,15 +15,16 @@ from prognostics.arrays import Floats
 from prognostics.chain.timeline import Timeline, build_timeline
 from prognostics.errors import InvalidInput
 from prognostics.history import Limit
+from prognostics.reading.columns import Known
+from prognostics.reading.events import EventTable
+from prognostics.reading.long_form import GOOD, NO_SIGNAL, Values
+from prognostics.reading.options import ReadOptions
+from prognostics.reading.readings import ReadingTable
+from prognostics.reading.report import Unreadable
+from prognostics.reading.table import Table
 from service.fleets.time_axis import TimeAxis
-from service.ingest.columns import Known
-from service.ingest.events import EventTable
+from service.ingest.formats import from_file
 from service.ingest.formats.streams import spool
-from service.ingest.options import ReadOptions
-from service.ingest.readings import ReadingTable
-from service.ingest.report import Unreadable
-from service.ingest.table import Table
-from service.readings.values import GOOD, NO_SIGNAL, Values
 
 _SHOWN_ROWS = 10
 
@@ -58,12 +59,12 @@ def read_readings(path: Path, options: ReadOptions, known: Known, *, skip: bool)
     """A file that names no asset is of one asset, called as the file is."""
     with _opened(path) as file:
         try:
-            table = ReadingTable(file, options, known)
+            table = ReadingTable(from_file(file), options, known)
         except Unreadable as error:
             if error.option != "asset":
                 raise
             one_asset = options.model_copy(update={"asset": path.name.partition(".")[0] or "asset"})
-            table = ReadingTable(file, one_asset, known)
+            table = ReadingTable(from_file(file), one_asset, known)
         with table:
             chunks = list(table.chunks())
     warnings = _checked(table, skip)
@@ -77,7 +78,7 @@ def read_readings(path: Path, options: ReadOptions, known: Known, *, skip: bool)
 
 def add_events(data: Data, path: Path, options: ReadOptions, known: Known, *, skip: bool) -> None:
     known = replace(known, time_kind=data.axis.kind, time_unit=data.axis.unit)
-    with _opened(path) as file, EventTable(file, options, known) as table:
+    with _opened(path) as file, EventTable(from_file(file), options, known) as table:
         for chunk in table.chunks():
             for asset, time, kind in chunk:
                 data.events.setdefault(asset, set()).add((time, kind))

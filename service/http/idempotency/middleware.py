@@ -12,10 +12,10 @@ from starlette.datastructures import Headers
 from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from prognostics.reading import limits
 from service.core.database import UNAVAILABLE, Database
 from service.core.problems import Problem
 from service.http.idempotency.records import Answer, Attempt, acting
-from service.ingest import limits
 from service.ingest.bodies import boundary_of
 
 MAX_KEY_LENGTH = 255

@@ -1,17 +1,23 @@
 """From bytes to cells. The content decides the format: names and content types often lie."""
 
+import os
 import re
 from contextlib import ExitStack
+from functools import partial
 from typing import IO
 
-from service.ingest import limits
-from service.ingest.cells import Source
+from prognostics.reading import limits
+from prognostics.reading.cells import Source
+from prognostics.reading.options import ReadOptions
+from prognostics.reading.report import Report, Unreadable
+from prognostics.reading.table import Opener
 from service.ingest.formats.delimited import open_delimited
 from service.ingest.formats.grid import Recogniser
 from service.ingest.formats.json_rows import open_json
 from service.ingest.formats.streams import encoding_of, gunzip, spool
-from service.ingest.options import ReadOptions
-from service.ingest.report import Report, Unreadable
+
+# Arrow's own allocator keeps what it frees, for each thread that ever read a file.
+os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
 
 GZIP = b"\x1f\x8b"
 # A comment or a code fence in front is a fault, and the JSON reader names it best.
@@ -30,10 +36,14 @@ _OTHER_FORMATS = {
 }
 
 
-def open_source(
+def from_file(file: IO[bytes]) -> Opener:
+    """What a `Table` takes to read a seekable `file`."""
+    return partial(_open_source, file)
+
+
+def _open_source(
     file: IO[bytes], options: ReadOptions, recognise: Recogniser, report: Report, stack: ExitStack
 ) -> Source:
-    """Open a seekable `file`. Scratch files last until `stack` closes."""
     start = _start(file)
     # Twice, for a .gz file that a client compressed again on its way.
     for _ in range(2):

@@ -10,12 +10,12 @@ from typing import IO
 
 import numpy as np
 
-from service.ingest import limits
-from service.ingest.cells import RawBlock, Source
+from prognostics.reading import limits
+from prognostics.reading.cells import RawBlock, Source
+from prognostics.reading.options import ReadOptions
+from prognostics.reading.report import Report, Unreadable, too_many_rows
 from service.ingest.formats import grid
 from service.ingest.formats.streams import TextReader
-from service.ingest.options import ReadOptions
-from service.ingest.report import Report, Unreadable, too_many_rows
 
 _SAMPLE_CHARACTERS = 1 << 17
 _BLOCK_CHARACTERS = 1 << 20
@@ -125,7 +125,7 @@ def _blocks(
             text = "\n".join(" ".join(line.split()) for line in text.split("\n"))
         count = text.count("\n") + 1
         if len(text) > _WORTH_ARROW and _is_plain(text, delimiter, header):
-            from service.ingest.formats.arrow import split_regular
+            from service.ingest.formats.regular_csv import split_regular
 
             if columns := split_regular(text, delimiter, width, count):
                 yield RawBlock(np.arange(1, count + 1) + (done - header.line), columns)

@@ -2,19 +2,17 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from service.ingest import limits, names
-from service.ingest.cells import Cell, Cells, RawBlock
-from service.ingest.options import ReadOptions
-from service.ingest.report import Report, TooLarge, Unreadable
+from prognostics.reading import limits, names
+from prognostics.reading.cells import Cell, Cells, RawBlock, Recogniser
+from prognostics.reading.options import ReadOptions
+from prognostics.reading.report import Report, TooLarge, Unreadable
 
 Row = Sequence[Cell]
-Recogniser = Callable[[str], bool]
-"""Whether a cell is the name of a column that the caller is looking for."""
 
 SAMPLE_ROWS = 200
 SUMMARY_ROWS = 4

@@ -10,10 +10,10 @@ from typing import IO, Any
 import numpy as np
 import orjson
 
-from service.ingest import limits
-from service.ingest.cells import Cell, Cells, RawBlock, Source
+from prognostics.reading import limits
+from prognostics.reading.cells import Cell, Cells, RawBlock, Source
+from prognostics.reading.report import Report, TooLarge, Unreadable, shown, too_many_rows
 from service.ingest.formats.streams import TextReader
-from service.ingest.report import Report, TooLarge, Unreadable, shown, too_many_rows
 
 _READ_CHARACTERS = 1 << 18
 _BLOCK_ROWS = 10_000

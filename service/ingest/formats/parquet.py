@@ -8,10 +8,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from service.ingest import limits
-from service.ingest.cells import Cells, RawBlock, Source
-from service.ingest.formats.arrow import ArrowCells
-from service.ingest.report import Report, TooLarge, Unreadable, listed
+from prognostics.reading import limits
+from prognostics.reading.arrow import cells_of
+from prognostics.reading.cells import RawBlock, Source
+from prognostics.reading.report import Report, TooLarge, Unreadable, listed
 
 
 @contextmanager
@@ -50,27 +50,7 @@ def open_parquet(file: IO[bytes], report: Report) -> Source:
             for batch in reader.iter_batches(rows, columns=names, use_threads=False):
                 batch.validate(full=True)
                 numbers = np.arange(done + 1, done + batch.num_rows + 1)
-                yield RawBlock(numbers, [_cells(column) for column in batch.columns])
+                yield RawBlock(numbers, [cells_of(column) for column in batch.columns])
                 done += batch.num_rows
 
     return Source(names, blocks, {"format": "parquet"})
-
-
-def _cells(array: pa.Array) -> Cells:
-    kind = array.type
-    if pa.types.is_dictionary(kind):
-        used = array.indices.unique().drop_null()
-        texts = array.dictionary.take(used).cast(pa.string()).to_pylist()
-        values = dict(zip(used.to_pylist(), texts, strict=True))
-        return Cells([values.get(code) or "" for code in array.indices.to_pylist()])
-    if pa.types.is_integer(kind) or pa.types.is_float64(kind):
-        return ArrowCells(array)
-    if pa.types.is_floating(kind) or pa.types.is_decimal(kind):
-        # By way of its digits, a single-precision 0.1 stays 0.1.
-        return ArrowCells(array.cast(pa.string()).cast(pa.float64()))
-    if pa.types.is_duration(kind):
-        seconds = array.cast(pa.duration("us"), safe=False).cast(pa.int64()).to_pylist()
-        return Cells(["" if micros is None else f"{micros / 3.6e9!r} h" for micros in seconds])
-    if pa.types.is_timestamp(kind):
-        array = array.cast(pa.timestamp("us", "UTC" if kind.tz else None), safe=False)
-    return ArrowCells(array.cast(pa.string()))

@@ -8,8 +8,8 @@ import zlib
 from tempfile import SpooledTemporaryFile
 from typing import IO, Any
 
-from service.ingest import limits
-from service.ingest.report import Report, TooLarge, Unreadable
+from prognostics.reading import limits
+from prognostics.reading.report import Report, TooLarge, Unreadable
 
 _MARKED = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -12,11 +12,11 @@ from xml.parsers import expat
 
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetVisibleEnum
 
-from service.ingest import limits
-from service.ingest.cells import Cell, RawBlock, Source
+from prognostics.reading import limits
+from prognostics.reading.cells import Cell, RawBlock, Source
+from prognostics.reading.options import ReadOptions
+from prognostics.reading.report import Report, TooLarge, Unreadable, listed
 from service.ingest.formats import grid
-from service.ingest.options import ReadOptions
-from service.ingest.report import Report, TooLarge, Unreadable, listed
 
 _REFERENCE = re.compile(r"([A-Za-z]{0,3})(\d{1,7})")
 _FAULTS = (

@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 from influxdb_client import InfluxDBClient, Point
 from influxdb_client.client.write_api import SYNCHRONOUS
 
+from prognostics.reading import limits
 from service.collectors.line_protocol import Refused, parse
-from service.ingest import limits
 from tests.services import KEY, ok, unique
 
 NOON = 1_700_000_000

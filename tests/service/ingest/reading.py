@@ -10,10 +10,11 @@ import openpyxl
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from service.ingest.columns import Known
-from service.ingest.events import EventTable
-from service.ingest.options import ReadOptions
-from service.ingest.readings import ReadingTable
+from prognostics.reading.columns import Known
+from prognostics.reading.events import EventTable
+from prognostics.reading.options import ReadOptions
+from prognostics.reading.readings import ReadingTable
+from service.ingest.formats import from_file
 
 NOTHING_KNOWN = Known()
 
@@ -25,7 +26,7 @@ def _file(content):
 def read(content, known=NOTHING_KNOWN, **options):
     """The table, and its (asset, time, signal, value, quality) in file order. NaN is None."""
     cells = []
-    with ReadingTable(_file(content), ReadOptions(**options), known) as table:
+    with ReadingTable(from_file(_file(content)), ReadOptions(**options), known) as table:
         for v in table.chunks():
             cells += [
                 (v.assets[a], t, v.signals[s] if s >= 0 else None, x if x == x else None, q)
@@ -45,7 +46,7 @@ def clean(content, known=NOTHING_KNOWN, **options):
 
 
 def read_events(content, **options):
-    with EventTable(_file(content), ReadOptions(**options), NOTHING_KNOWN) as table:
+    with EventTable(from_file(_file(content)), ReadOptions(**options), NOTHING_KNOWN) as table:
         return table, [event for chunk in table.chunks() for event in chunk]
 
 

@@ -12,6 +12,7 @@ import pytest
 from fastapi import Request
 from sqlalchemy import select
 
+from prognostics.reading.long_form import Values
 from service.assets.operations import ensure
 from service.assets.tables import Asset
 from service.fleets import operations as fleets
@@ -22,7 +23,6 @@ from service.jobs.tables import Job
 from service.jobs.waiting import wait_while
 from service.readings import appending, store
 from service.readings.tables import Reading
-from service.readings.values import Values
 from tests.service.wear import gamma_rows
 from tests.services import Api, ok
 

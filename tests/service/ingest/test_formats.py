@@ -11,10 +11,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from prognostics.reading import limits
+from prognostics.reading.columns import Known
+from prognostics.reading.report import TooLarge, Unreadable
 from service.batches.parsing import BatchOptions, BatchTable
-from service.ingest import limits
-from service.ingest.columns import Known
-from service.ingest.report import TooLarge, Unreadable
+from service.ingest.formats import from_file
 from tests.data import public_file
 from tests.service.ingest.reading import WAYS, as_text, as_workbook, clean, read, read_events
 
@@ -67,7 +68,7 @@ def test_batches_are_the_same_however_they_are_saved(way):
 
     def batches(content):
         content = content.encode() if isinstance(content, str) else content
-        table = BatchTable(io.BytesIO(content), BatchOptions(), KNOWN)
+        table = BatchTable(from_file(io.BytesIO(content)), BatchOptions(), KNOWN)
         assert table.report.bad_rows == []
         return {(each.asset, each.name, each.time): each.packed for each in table.batches}
 

@@ -8,9 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from prognostics.history import Signal
-from service.ingest import dates, numbers
-from service.ingest.columns import Known
-from service.ingest.report import Unreadable
+from prognostics.reading import dates, numbers
+from prognostics.reading.columns import Known
+from prognostics.reading.report import Unreadable
 from tests.service.ingest.reading import clean, read, read_events, utc
 
 WEAR = Known({"wear": Signal(fail_above=10)})

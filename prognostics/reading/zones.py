@@ -8,8 +8,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from prognostics.arrays import Bools, Ints
-from service.ingest.dates import EPOCH
-from service.ingest.report import Report
+from prognostics.reading.dates import EPOCH
+from prognostics.reading.report import Report
 
 _STEP = 900_000_000
 """Clocks change on a quarter of an hour."""

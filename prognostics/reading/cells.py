@@ -17,6 +17,9 @@ from prognostics.arrays import Floats, Ints
 Cell = str | int | float
 """Text as written, or a number from a format that has types. An empty cell is ""."""
 
+Recogniser = Callable[[str], bool]
+"""Whether a cell is the name of a column that the caller is looking for."""
+
 _SWAPPED = str.maketrans(",.", ".,")
 
 

@@ -5,8 +5,8 @@ import unicodedata
 from functools import lru_cache
 
 from prognostics.chain.clock_units import SECONDS
-from service.ingest import limits
-from service.ingest.cells import Cell
+from prognostics.reading import limits
+from prognostics.reading.cells import Cell
 
 ASSET = (
     *("asset", "asset id", "asset name", "unit", "unit id", "unit number", "unit no", "unit nr"),

@@ -2,7 +2,7 @@
 
 ::
 
-    with Table(file, options, known, expected=("batch",)) as table:
+    with Table(opener, options, known, expected=("batch",)) as table:
         batch = table.columns.claim("batch", ("batch", "run"))
         table.require_asset()
         for block in table.blocks():
@@ -15,25 +15,27 @@ Whatever is wrong with the whole file raises `Unreadable`. A row that is wrong i
 `Block.good` and listed in the report.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
 from itertools import chain
-from typing import IO, Any, Self
+from typing import Any, Self
 
 import numpy as np
 
 from prognostics.arrays import Bools, Floats, Ints
 from prognostics.history import limits_of
-from service.ingest import limits, names, numbers, quality
-from service.ingest.cells import Cells, RawBlock
-from service.ingest.columns import Column, Columns, Known, Spelling
-from service.ingest.formats import open_source
-from service.ingest.options import ReadOptions
-from service.ingest.report import BadRow, Report, Unreadable, shown, too_many_rows
-from service.ingest.times import TimeReader, claim_time
-from service.ingest.values import NumberReader, Numbers, Qualities
-from service.readings.values import GOOD
+from prognostics.reading import limits, names, numbers, quality
+from prognostics.reading.cells import Cells, RawBlock, Recogniser, Source
+from prognostics.reading.columns import Column, Columns, Known, Spelling
+from prognostics.reading.long_form import GOOD
+from prognostics.reading.options import ReadOptions
+from prognostics.reading.report import BadRow, Report, Unreadable, shown, too_many_rows
+from prognostics.reading.times import TimeReader, claim_time
+from prognostics.reading.values import NumberReader, Numbers, Qualities
+
+Opener = Callable[[ReadOptions, Recogniser, Report, ExitStack], Source]
+"""Opens a file or a frame. Scratch files last until the stack closes."""
 
 
 @dataclass(frozen=True)
@@ -58,14 +60,14 @@ class Labels:
 
 
 class Table:
-    """Opens a seekable `file`, and claims its asset and time columns.
+    """Opens a table, and claims its asset and time columns.
 
     `expected` are the names of other columns that the caller will look for; they help to tell the
     header from title rows.
     """
 
     def __init__(
-        self, file: IO[bytes], options: ReadOptions, known: Known, expected: Iterable[str] = ()
+        self, opener: Opener, options: ReadOptions, known: Known, expected: Iterable[str] = ()
     ) -> None:
         self.options = options
         self.known = known
@@ -78,7 +80,7 @@ class Table:
             return names.key(names.split_unit(cell.strip("# "))[0]) in keys
 
         with ExitStack() as stack:
-            self._source = open_source(file, options, recognise, self.report, stack)
+            self._source = opener(options, recognise, self.report, stack)
             self._pass = self._source.blocks()
             self.first = self._first_rows()
             self.columns = Columns(self._source, self.spelling, known)

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator
 
-from service.ingest import limits
+from prognostics.reading import limits
 
 NAMED_TIME_FORMATS = ("number", "date", "excel", "unix", "unix_ms", "unix_us", "unix_ns")
 _MARKS = {"comma": ",", "point": ".", "dot": ".", "semicolon": ";", "tab": "\t", "space": " "}

@@ -3,7 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
-from service.ingest import limits
+from prognostics.reading import limits
 
 
 class Unreadable(ValueError):

@@ -11,12 +11,12 @@ import numpy as np
 
 from prognostics.arrays import Bools, Floats, Ints
 from prognostics.chain.clock_units import seconds_in
-from service.ingest import dates, names, numbers, zones
-from service.ingest.cells import Cell, Cells, RawBlock
-from service.ingest.columns import Column, Columns, Known, TimeKind
-from service.ingest.options import ReadOptions
-from service.ingest.report import Report, Unreadable, shown
-from service.ingest.values import NumberReader
+from prognostics.reading import dates, names, numbers, zones
+from prognostics.reading.cells import Cell, Cells, RawBlock
+from prognostics.reading.columns import Column, Columns, Known, TimeKind
+from prognostics.reading.options import ReadOptions
+from prognostics.reading.report import Report, Unreadable, shown
+from prognostics.reading.values import NumberReader
 
 _PARTS = ("year", "month", "day", "hour", "minute", "second", "millisecond", "microsecond")
 _PART_SECONDS = dict(zip(_PARTS[3:], (3600, 60, 1, 1e-3, 1e-6), strict=True))

@@ -6,8 +6,8 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 
-from service.ingest import limits, names, quality
-from service.ingest.cells import Cell
+from prognostics.reading import limits, names, quality
+from prognostics.reading.cells import Cell
 
 _GAPS = frozenset({"n/a", "na", "#n/a", "null", "none", "nil", "-", "--", "---", "\u2013", "\\n"})
 _DIGITAL = {"true": 1.0, "false": 0.0, "on": 1.0, "off": 0.0, "active": 1.0, "inactive": 0.0}

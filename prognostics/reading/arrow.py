@@ -5,13 +5,9 @@ from functools import cached_property
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from pyarrow import csv
 
 from prognostics.arrays import Floats, Ints
-from service.ingest.cells import Cell, Cells
-
-# Arrow's own allocator keeps what it frees, for each thread that ever read a file.
-pa.set_memory_pool(pa.system_memory_pool())
+from prognostics.reading.cells import Cell, Cells
 
 
 class ArrowCells(Cells):
@@ -59,24 +55,22 @@ def _cells(array: pa.Array) -> list[Cell]:
     return ["" if value is None else value for value in array.to_pylist()]
 
 
-def split_regular(text: str, delimiter: str, width: int, lines: int) -> list[Cells] | None:
-    """The columns of `text`, if each of its lines is one row of `width` cells, the first filled."""
-    names = [str(index) for index in range(width)]
-    data = text.encode()
-    try:
-        table = csv.read_csv(
-            pa.BufferReader(data),
-            csv.ReadOptions(column_names=names, use_threads=False, block_size=len(data) + 1),
-            csv.ParseOptions(delimiter=delimiter),
-            csv.ConvertOptions(
-                column_types=dict.fromkeys(names, pa.string()),
-                strings_can_be_null=True,
-                null_values=[""],
-                check_utf8=False,
-            ),
-        )
-    except ValueError:
-        return None
-    if table.num_rows != lines or table.column(0).null_count:
-        return None
-    return [ArrowCells(column.combine_chunks()) for column in table.columns]
+def cells_of(array: pa.Array) -> Cells:
+    """A typed column, of any type that is not nested."""
+    kind = array.type
+    if pa.types.is_dictionary(kind):
+        used = array.indices.unique().drop_null()
+        texts = array.dictionary.take(used).cast(pa.string()).to_pylist()
+        values = dict(zip(used.to_pylist(), texts, strict=True))
+        return Cells([values.get(code) or "" for code in array.indices.to_pylist()])
+    if pa.types.is_integer(kind) or pa.types.is_float64(kind):
+        return ArrowCells(array)
+    if pa.types.is_floating(kind) or pa.types.is_decimal(kind):
+        # By way of its digits, a single-precision 0.1 stays 0.1.
+        return ArrowCells(array.cast(pa.string()).cast(pa.float64()))
+    if pa.types.is_duration(kind):
+        seconds = array.cast(pa.duration("us"), safe=False).cast(pa.int64()).to_pylist()
+        return Cells(["" if micros is None else f"{micros / 3.6e9!r} h" for micros in seconds])
+    if pa.types.is_timestamp(kind):
+        array = array.cast(pa.timestamp("us", "UTC" if kind.tz else None), safe=False)
+    return ArrowCells(array.cast(pa.string()))

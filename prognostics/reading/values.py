@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from prognostics.arrays import Bools, Floats
-from service.ingest import limits, names, numbers, quality
-from service.ingest.cells import Cell, Cells, RawBlock
-from service.ingest.columns import Column
-from service.ingest.options import ReadOptions
-from service.ingest.report import Unreadable, shown
-from service.readings.values import BAD
+from prognostics.reading import limits, names, numbers, quality
+from prognostics.reading.cells import Cell, Cells, RawBlock
+from prognostics.reading.columns import Column
+from prognostics.reading.long_form import BAD
+from prognostics.reading.options import ReadOptions
+from prognostics.reading.report import Unreadable, shown
 
 Qualities = NDArray[np.uint8]
 

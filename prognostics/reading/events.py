@@ -2,15 +2,14 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from typing import IO
 
 import numpy as np
 
-from service.ingest import names
-from service.ingest.columns import Column, Known
-from service.ingest.options import ReadOptions
-from service.ingest.report import Unreadable
-from service.ingest.table import Block, Labels, Table
+from prognostics.reading import names
+from prognostics.reading.columns import Column, Known
+from prognostics.reading.options import ReadOptions
+from prognostics.reading.report import Unreadable
+from prognostics.reading.table import Block, Labels, Opener, Table
 
 _KIND = (
     *("kind", "event", "event kind", "event type", "order type", "work type", "work order type"),
@@ -35,8 +34,8 @@ _UNKNOWN = (
 class EventTable(Table):
     """A table of events. Iterate over `chunks`, then read `report`."""
 
-    def __init__(self, file: IO[bytes], options: ReadOptions, known: Known) -> None:
-        super().__init__(file, options, known, (*_KIND, options.kind_column or "kind"))
+    def __init__(self, opener: Opener, options: ReadOptions, known: Known) -> None:
+        super().__init__(opener, options, known, (*_KIND, options.kind_column or "kind"))
 
     def chunks(self) -> Iterator[list[tuple[str, float, str]]]:
         """Lists of asset, time and kind."""

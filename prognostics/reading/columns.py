@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from prognostics.history import Signal
-from service.ingest import names
-from service.ingest.cells import Source
-from service.ingest.options import ReadOptions
-from service.ingest.report import Unreadable, listed, shown
+from prognostics.reading import names
+from prognostics.reading.cells import Source
+from prognostics.reading.options import ReadOptions
+from prognostics.reading.report import Unreadable, listed, shown
 
 TimeKind = Literal["number", "timestamp"]
 

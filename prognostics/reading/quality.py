@@ -3,11 +3,11 @@
 import re
 from collections.abc import Callable
 
-from service.ingest import names
-from service.ingest.cells import Cell
-from service.ingest.options import ReadOptions
-from service.ingest.report import Unreadable, shown
-from service.readings.values import BAD, GOOD, UNCERTAIN
+from prognostics.reading import names
+from prognostics.reading.cells import Cell
+from prognostics.reading.long_form import BAD, GOOD, UNCERTAIN
+from prognostics.reading.options import ReadOptions
+from prognostics.reading.report import Unreadable, shown
 
 _STATES = frozenset(
     names.key(word)

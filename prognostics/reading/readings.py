@@ -2,19 +2,19 @@
 
 import re
 from collections.abc import Iterator
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
 from prognostics.arrays import Bools, Floats, Ints
 from prognostics.chain.clock_units import seconds_in
-from service.ingest import limits, names, numbers, quality
-from service.ingest.columns import Column, Known
-from service.ingest.options import ReadOptions
-from service.ingest.report import Unreadable, listed, shown
-from service.ingest.table import Block, Labels, Table
-from service.ingest.values import Numbers, Qualities
-from service.readings.values import GOOD, NO_SIGNAL, Values
+from prognostics.reading import limits, names, numbers, quality
+from prognostics.reading.columns import Column, Known
+from prognostics.reading.long_form import GOOD, NO_SIGNAL, Values
+from prognostics.reading.options import ReadOptions
+from prognostics.reading.report import Unreadable, listed, shown
+from prognostics.reading.table import Block, Labels, Opener, Table
+from prognostics.reading.values import Numbers, Qualities
 
 _SIGNAL = (
     *("signal", "tag", "tag name", "tag path", "path", "sensor", "variable", "metric"),
@@ -28,9 +28,9 @@ _TAG_ENDS = {"{asset}": "(?P<asset>.+?)", "{signal}": "(?P<signal>.+)", "*": ".*
 class ReadingTable(Table):
     """A table of readings. Iterate over `chunks`, then read `report`."""
 
-    def __init__(self, file: IO[bytes], options: ReadOptions, known: Known) -> None:
+    def __init__(self, opener: Opener, options: ReadOptions, known: Known) -> None:
         mapped = filter(None, (options.signal_column, options.value_column))
-        super().__init__(file, options, known, (*_VALUE, "signal", "tag", "tag name", *mapped))
+        super().__init__(opener, options, known, (*_VALUE, "signal", "tag", "tag name", *mapped))
         try:
             self._choose_layout()
         except Unreadable:
