@@ -78,19 +78,28 @@ class Traits:
 
     Attributes
     ----------
-    needs_limit : it follows a signal to its limit. It can learn before any failure, and a backtest
-        may stand a lower level in for the limit.
+    needs_limit : it follows a signal to its limit, and reads no other. It can learn before any
+        failure, and a backtest may stand a lower level in for the limit.
     needs_failures : it learns only from lives that have failed.
+    needs_attributes : it needs columns that are constant within each unit, such as a size.
     reads_sensors : readings bear on its forecasts, so an inspection can tell something new.
     offers_new_life : it can forecast a new unit that has no readings.
-    offers_paths : its wear paths can be simulated.
-    offers_retuning : it tells a controller's shocks from wear, so a loop can be retuned on it.
+    offers_bounds : a fitted model's forecasts have `bounds`.
+    offers_repair : its forecasts allow for `Life.repairs`.
+    offers_load : its forecasts follow `Life.loads`, where the fit has seen that covariate vary.
+    offers_paths : its wear paths can be simulated: the model is a `DegradationModel`.
+    offers_retuning : it tells a controller's shocks from wear, so a loop can be retuned on it: the
+        model is a `WearShockModel`.
     """
 
     needs_limit: bool = False
     needs_failures: bool = False
+    needs_attributes: bool = False
     reads_sensors: bool = True
     offers_new_life: bool = False
+    offers_bounds: bool = False
+    offers_repair: bool = False
+    offers_load: bool = False
     offers_paths: bool = False
     offers_retuning: bool = False
 
@@ -101,6 +110,7 @@ class Method(Protocol):
     `Options` and `Parameters` are frozen dataclasses that raise `InvalidInput` on bad values; every
     option has a default. `Parameters` is None where a model can only be fitted. The API process
     imports each method to check requests, so heavy libraries are imported inside functions.
+    It may also have `TRAITS`, a `Traits`.
     """
 
     Options: type[Any]

@@ -251,7 +251,7 @@ class WearShockModel:
         return lives[lives > 0]
 
 
-TRAITS = Traits(needs_limit=True, offers_retuning=True)
+TRAITS = Traits(needs_limit=True, offers_bounds=True, offers_repair=True, offers_retuning=True)
 
 
 def fit(

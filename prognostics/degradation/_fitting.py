@@ -19,7 +19,11 @@ from prognostics.degradation.options import ProcessOptions, WienerOptions, check
 from prognostics.degradation.processes import PROCESSES, Process, as_draws
 from prognostics.errors import CannotFit, InvalidInput
 from prognostics.history import Acceleration, History, Life, Limit, Signal, limits_of
-from prognostics.method import Progress
+from prognostics.method import Progress, Traits
+
+TRAITS = Traits(
+    needs_limit=True, offers_bounds=True, offers_repair=True, offers_load=True, offers_paths=True
+)
 
 _CHECKED_READINGS = 2000
 _NO_LIMIT = "no signal has a limit; declare fail_above or fail_below for the one that shows wear"

@@ -7,7 +7,7 @@ from prognostics.degradation.model import DegradationModel
 from prognostics.degradation.options import ProcessOptions
 from prognostics.degradation.processes import InverseGaussianProcess
 from prognostics.history import History
-from prognostics.method import Candidate, Progress, Traits, quietly
+from prognostics.method import Candidate, Progress, quietly
 
 Options = ProcessOptions
 
@@ -23,7 +23,7 @@ class Parameters(_fitting.KnownParameters):
     method = "inverse_gaussian"
 
 
-TRAITS = Traits(needs_limit=True, offers_paths=True)
+TRAITS = _fitting.TRAITS
 
 
 def fit(

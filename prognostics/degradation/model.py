@@ -70,12 +70,11 @@ class DegradationModel:
 
     @classmethod
     def restore(cls, state: State) -> Self:
+        family = PROCESSES[state["modes"][0]["family"]].family
         modes = tuple(
             FailureMode(
-                PROCESSES[mode["family"]].family,
-                (WienerOptions if mode["family"] == "wiener" else ProcessOptions)(
-                    **mode["options"]
-                ),
+                family,
+                (ProcessOptions if family.monotone else WienerOptions)(**mode["options"]),
                 Limit(**mode["limit"]),
                 mode["draws"],
                 mode["initial"],

@@ -7,7 +7,7 @@ from prognostics.degradation.model import DegradationModel
 from prognostics.degradation.options import WienerOptions
 from prognostics.degradation.processes import WienerProcess
 from prognostics.history import History
-from prognostics.method import Candidate, Progress, Traits, quietly
+from prognostics.method import Candidate, Progress, quietly
 
 Options = WienerOptions
 
@@ -26,7 +26,7 @@ class Parameters(_fitting.KnownParameters):
     method = "wiener"
 
 
-TRAITS = Traits(needs_limit=True, offers_paths=True)
+TRAITS = _fitting.TRAITS
 
 
 def fit(

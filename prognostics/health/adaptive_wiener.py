@@ -24,7 +24,7 @@ from prognostics.health.filters import FOLLOW_THE_LEVEL, Filter
 from prognostics.health.levels import Series
 from prognostics.history import History, Life, Signal
 from prognostics.life import RemainingLife
-from prognostics.method import Candidate, Forecast, Progress, quietly
+from prognostics.method import Candidate, Forecast, Progress, Traits, quietly
 from prognostics.storage import State
 
 
@@ -98,6 +98,10 @@ class _Model(FieldsAsState):
 
     def describe(self) -> dict[str, Any]:
         return {"parameters": asdict(self.parameters), "diagnostics": self.target.describe()}
+
+
+# Without `needs_limit`: as a baseline, it is backtested on real failures alone.
+TRAITS = Traits(offers_repair=True)
 
 
 def fit(

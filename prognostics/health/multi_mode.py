@@ -22,7 +22,7 @@ from prognostics.health.schedule import MOST_STEPS, Run, check_plan, past_modes,
 from prognostics.health.variation import Variation, fit_variation
 from prognostics.history import History, Life, Load, Signal
 from prognostics.life import RemainingLife
-from prognostics.method import Candidate, Forecast, Progress, quietly
+from prognostics.method import Candidate, Forecast, Progress, Traits, quietly
 from prognostics.storage import State
 
 _MOST_COVARIATES = 40
@@ -202,6 +202,9 @@ class _Model(FieldsAsState):
             "diagnostics": self.target.describe() | diagnostics,
             "warnings": cautions_of(self.variation),
         }
+
+
+TRAITS = Traits(needs_limit=True, offers_repair=True, offers_load=True)
 
 
 def fit(

@@ -38,7 +38,7 @@ from prognostics.health.profiles import (
 from prognostics.health.variation import Variation, fit_variation
 from prognostics.history import History, Life, Signal
 from prognostics.life import RemainingLife
-from prognostics.method import Candidate, Forecast, Progress, quietly
+from prognostics.method import Candidate, Forecast, Progress, Traits, quietly
 from prognostics.storage import State
 
 _LEVELS = 85
@@ -217,6 +217,9 @@ class _Model(FieldsAsState):
             },
             "warnings": cautions_of(self.variation),
         }
+
+
+TRAITS = Traits(needs_limit=True, offers_repair=True)
 
 
 def fit(

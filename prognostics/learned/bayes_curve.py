@@ -19,7 +19,7 @@ from prognostics.history import History, Life
 from prognostics.learned.curves import RATES, Trace, fit_curve, misfit, recovery, residual_whitening
 from prognostics.learned.prior import Component, fit_components, with_running
 from prognostics.life import RemainingLife
-from prognostics.method import Candidate, Forecast, Progress, quietly
+from prognostics.method import Candidate, Forecast, Progress, Traits, quietly
 from prognostics.sensors.axes import Axes, wear_axes
 from prognostics.sensors.baseline import Baseline, Scored, score_fleet
 from prognostics.sensors.fleet import Experience, has_failures, require_failures, without_readings
@@ -182,6 +182,9 @@ class CurveModel:
         return replace(
             self, components=with_running(self.components, log_ends, np.stack(likelihoods, 1), each)
         )
+
+
+TRAITS = Traits(needs_failures=True)
 
 
 def fit(

@@ -19,7 +19,7 @@ from prognostics.history import History, Life
 from prognostics.learned import bayes_curve
 from prognostics.learned.features import features
 from prognostics.life import RemainingLife
-from prognostics.method import Candidate, Forecast, Progress, quietly
+from prognostics.method import Candidate, Forecast, Progress, Traits, quietly
 from prognostics.sensors.axes import Axes, least_squares, wear_axes
 from prognostics.sensors.baseline import Baseline, Readings, Scored, score_fleet
 from prognostics.sensors.fleet import (
@@ -139,6 +139,9 @@ class BoostedModel:
         return RemainingLife(
             self.inputs.baseline.typical_life * np.exp(predicted + errors), _SCORES
         )
+
+
+TRAITS = Traits(needs_failures=True)
 
 
 def fit(

@@ -162,7 +162,7 @@ class WeibullModel:
         return (outlived(life.age, self.oldest),)
 
 
-TRAITS = Traits(needs_failures=True, reads_sensors=False, offers_new_life=True)
+TRAITS = Traits(needs_failures=True, reads_sensors=False, offers_new_life=True, offers_bounds=True)
 
 
 def fit(

@@ -8,10 +8,10 @@ from typing import Literal
 import numpy as np
 
 from prognostics.control.wear_shock import WearShockModel
-from prognostics.degradation.model import DegradationModel
 from prognostics.errors import CannotFit, InvalidInput
 from prognostics.history import History, Life
 from prognostics.life import RemainingLife, earliest
+from prognostics.lifetimes import weibull
 from prognostics.maintenance.actuator_trials import (
     MOST_RECONFIGURATIONS,
     ActuatorTrials,
@@ -23,7 +23,6 @@ from prognostics.maintenance.policy import Plan, baselines, require
 from prognostics.maintenance.trials import Inspected, SafeLives, Source
 from prognostics.maintenance.wear import Wear, starting_level, wear_of
 from prognostics.method import Progress, quietly
-from prognostics.methods import method_named
 from prognostics.training import Trained
 
 _STEPS = 48  # in a typical life, when the interval is searched
@@ -51,17 +50,15 @@ class Subject:
     @cached_property
     def modes(self) -> list[Wear]:
         """The model's wear processes, the soonest to fail first; empty if it has none."""
-        for _, member in self.model.members:
-            if isinstance(member, DegradationModel):
-                found = [wear_of(mode, self.history.lives) for mode in member.modes]
-                return sorted(found, key=lambda wear: wear.life.quantile(0.25))
-        return []
+        member = self.model.offering("offers_paths")
+        found = [wear_of(mode, self.history.lives) for mode in member.modes] if member else []
+        return sorted(found, key=lambda wear: wear.life.quantile(0.25))
 
     @cached_property
     def actuator(self) -> tuple[WearShockModel, float] | None:
         """The wear-and-shock model, if it is one, and a new unit's level."""
-        model = self.model.model
-        if not isinstance(model, WearShockModel):
+        model = self.model.offering("offers_retuning")
+        if model is not self.model.model:
             return None
         return model, starting_level(model.limit, model.initial, self.history.lives)
 
@@ -85,7 +82,6 @@ class Subject:
         new = Life("", np.empty(0), {}, 0.0)
         law = self.model.predict([new])[0].law
         if law is None:
-            weibull = method_named("weibull")
             law = weibull.fit(self.history, weibull.Options()).predict([new])[0].law
         if law is None:
             raise CannotFit("the model says nothing of a new unit, and too few lives have ended")
@@ -275,7 +271,7 @@ def condition_source(
 
 
 def _check(subject: Subject, study: ConditionStudy, actuator: bool) -> None:
-    if all(name == "weibull" for name, _ in subject.model.members):
+    if not subject.model.traits.reads_sensors:
         raise CannotFit(
             "the model reads age alone, so an inspection tells it nothing; use age_replacement, "
             "or fit a method that reads signals"

@@ -15,14 +15,17 @@ from prognostics.markov.labels import Labelling, stay_deviations
 from prognostics.markov.options import Matrices
 from prognostics.markov.reader import given_reader, learn_reader
 from prognostics.markov.search import chosen_options, criteria
-from prognostics.method import Candidate, Progress, quietly
+from prognostics.method import Candidate, Progress, Traits, quietly
 from prognostics.sensors.fleet import independent_groups
 from prognostics.sensors.records import from_state
 from prognostics.storage import State
 
-__all__ = ["Options", "Parameters", "candidates", "fit", "given", "restore"]
+__all__ = ["TRAITS", "Options", "Parameters", "candidates", "fit", "given", "restore"]
 
 Parameters = Matrices
+
+
+TRAITS = Traits(needs_failures=True, offers_bounds=True)
 
 
 def fit(

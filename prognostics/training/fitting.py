@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from prognostics.degradation import wiener
 from prognostics.errors import CannotFit, InvalidInput
 from prognostics.evaluation.backtest import Entrant, Run, Watch, explain, run_backtest
 from prognostics.evaluation.calibration import Calibration
@@ -14,15 +15,12 @@ from prognostics.evaluation.scores import losses
 from prognostics.history import History
 from prognostics.lifetimes import weibull
 from prognostics.method import Model, Progress, quietly
-from prognostics.methods import METHODS, method_named
+from prognostics.methods import METHODS, method_named, traits_of
 from prognostics.storage import jsonable
 from prognostics.training.evidence import backtest_report, doubts
 from prognostics.training.experience import Experience
 from prognostics.training.selection import Standing, rank, widen_only
 from prognostics.training.trained import Trained
-
-_FOLLOW_A_LIMIT = {"wiener", "gamma", "inverse_gaussian", "percentile", "multi_mode", "wear_shock"}
-"""These need no failure to learn from, so a lower level can stand in for their limit."""
 
 _BASELINE = Entrant("weibull", "weibull", weibull.Options(), 2)
 _FEWEST_TO_RANK = 3
@@ -86,31 +84,29 @@ class _Training:
 
     def tested(self, entrant: Entrant, model: Model) -> Trained:
         """`model`, which `entrant` made of the whole history, with its backtest if any."""
-        lower = entrant.parameters is None and entrant.method in _FOLLOW_A_LIMIT
+        lower = entrant.parameters is None and traits_of(entrant.method).needs_limit
         cases = plan(self.history, lower_limits=lower, seed=self.seed)
         if cases is None:
             return self._assemble({entrant: model}, [])
-        runs = self._backtest(cases, [entrant], 0.2, 1.0)
-        standings = rank(
-            [runs[entrant]], runs[_BASELINE], cases, calibrate=self.calibrate, pool=False
-        )
+        runs, baseline = self._backtest(cases, [entrant], 0.2, 1.0)
+        standings = rank([runs[entrant]], baseline, cases, calibrate=self.calibrate, pool=False)
         if not standings:
             return self._assemble({entrant: model}, [])
-        return self._assemble({entrant: model}, [], (standings[0], runs[_BASELINE], cases))
+        return self._assemble({entrant: model}, [], (standings[0], baseline, cases))
 
     def choose(self, options: AutoOptions) -> Trained:
         entrants, others = self._entrants(options)
-        followers = [entrant for entrant in entrants if entrant.method in _FOLLOW_A_LIMIT]
+        followers = [entrant for entrant in entrants if traits_of(entrant.method).needs_limit]
         cases = plan(self.history, lower_limits=bool(followers), seed=self.seed)
         # A method that learns from failures would be tested on more of them than it is served with.
         tried = followers if cases is not None and cases.reach < 1 else entrants
         if cases is None or np.unique(cases.outcomes.groups).size < _FEWEST_TO_RANK:
             return self._choose_by_likelihood(entrants, others)
 
-        runs = self._backtest(cases, tried, 0.0, 0.85)
+        runs, baseline = self._backtest(cases, tried, 0.0, 0.85)
         standings = rank(
             [runs[entrant] for entrant in tried],
-            runs[_BASELINE],
+            baseline,
             cases,
             calibrate=self.calibrate,
             pool=options.pool,
@@ -134,7 +130,7 @@ class _Training:
                     rows.append(
                         _row(entrant, "failed", failures.get(entrant, runs[entrant].reason))
                     )
-            return self._assemble(models, rows + others, (standing, runs[_BASELINE], cases))
+            return self._assemble(models, rows + others, (standing, baseline, cases))
         return self._choose_by_likelihood(entrants, others)
 
     def _choose_by_likelihood(
@@ -150,7 +146,7 @@ class _Training:
         def merit(entrant: Entrant) -> tuple[bool, float, float, int]:
             # A BIC compares only fits to the same increments. Those that use fewer do so for a
             # reason that their method has tested: an onset, or readings too close to be apart.
-            follows, described = entrant.method in _FOLLOW_A_LIMIT, models[entrant].describe()
+            follows, described = traits_of(entrant.method).needs_limit, models[entrant].describe()
             bic = _criteria(models[entrant])["bic"]
             if not follows or bic is None:
                 return not follows, np.inf, np.inf, entrant.complexity
@@ -174,20 +170,27 @@ class _Training:
             except Exception as error:  # one broken method must not stop the others
                 broken.append(_row(Entrant(name, name, None), "failed", explain(error)))
                 continue
-            for one in found:
-                same = name == _BASELINE.method and one.options == _BASELINE.options
-                entrants.append(
-                    _BASELINE if same else Entrant(one.label, name, one.options, one.complexity)
-                )
+            entrants += [Entrant(one.label, name, one.options, one.complexity) for one in found]
         return entrants, broken
 
     def _backtest(
         self, cases: Cases, entrants: Sequence[Entrant], start: float, end: float
-    ) -> dict[Entrant, Run]:
+    ) -> tuple[dict[Entrant, Run], Run]:
+        """Each entrant's run, and that of age alone, which may be one of them."""
+
         def progress(share: float, doing: str) -> None:
             self.progress(start + (end - start) * share, doing)
 
-        return run_backtest(cases, entrants, _BASELINE, seed=self.seed, progress=progress)
+        by_age = (
+            one
+            for one in entrants
+            if method_named(one.method) is weibull
+            and one.options == _BASELINE.options
+            and one.parameters is None
+        )
+        baseline = next(by_age, _BASELINE)
+        runs = run_backtest(cases, entrants, baseline, seed=self.seed, progress=progress)
+        return runs, runs[baseline]
 
     def _fit(
         self, entrants: Sequence[Entrant], failures: dict[Entrant, str], start: float
@@ -204,11 +207,12 @@ class _Training:
         return models
 
     def _signals_read(self, entrants: Iterable[Entrant]) -> list[str]:
-        methods = {entrant.method for entrant in entrants} - {_BASELINE.method}
+        declared = [traits_of(entrant.method) for entrant in entrants]
+        readers = [traits for traits in declared if traits.reads_sensors]
         names = self.history.signal_names
-        if methods <= _FOLLOW_A_LIMIT:
+        if all(traits.needs_limit for traits in readers):
             limited = {limit.signal for limit in self.history.limits}
-            return [name for name in names if methods and name in limited]
+            return [name for name in names if readers and name in limited]
         return names
 
     def _assemble(
@@ -220,7 +224,7 @@ class _Training:
         lead = next(iter(models))
         fitted = lead.parameters is None
         # A Weibull fit with nothing to check it on is already as wide as its prior.
-        widen = self.calibrate and lead.method != _BASELINE.method
+        widen = self.calibrate and method_named(lead.method) is not weibull
         calibration = Calibration.unproven() if widen else None
         backtest = variance = held_out = None
         if tested is not None:
@@ -285,7 +289,6 @@ def _no_method(history: History, rows: Sequence[dict[str, Any]]) -> str:
         return f"no method could be fitted: {'; '.join(reasons[:3])}"
     if history.limits:
         # The least demanding of the wear processes says best what is missing.
-        wiener = method_named("wiener")
         try:
             wiener.fit(history, wiener.Options())
         except CannotFit as refusal:

@@ -14,8 +14,8 @@ from prognostics.evaluation.calibration import Calibration
 from prognostics.evaluation.quantiles import MIDDLE, Quantiles
 from prognostics.history import Life, Signal
 from prognostics.life import RemainingLife
-from prognostics.method import Forecast, Model
-from prognostics.methods import method_named
+from prognostics.method import Forecast, Model, Traits
+from prognostics.methods import METHODS, method_named, traits_of
 from prognostics.storage import jsonable, pack, unpack
 from prognostics.training.experience import Experience
 
@@ -53,6 +53,19 @@ class Trained:
     def model(self) -> Model:
         """The method's own model, whose laws are neither pooled nor recalibrated."""
         return self.members[0][1]
+
+    @cached_property
+    def traits(self) -> Traits:
+        """A pool needs and offers what any member does, but its bounds are its first member's."""
+        each = [asdict(traits_of(name)) for name, _ in self.members]
+        pooled = {trait: any(member[trait] for member in each) for trait in each[0]}
+        return Traits(**pooled | {"offers_bounds": each[0]["offers_bounds"]})
+
+    def offering(self, trait: str) -> Any:
+        """The model of the first member that has `trait`, or None. `Traits` gives its type."""
+        return next(
+            (model for name, model in self.members if getattr(traits_of(name), trait)), None
+        )
 
     def predict(self, lives: Sequence[Life]) -> list[Forecast]:
         """One forecast a life. `details` gains `uncertainty` and `calibration`."""
@@ -112,6 +125,12 @@ class Trained:
         state = unpack(data)
         if state["format"] != _FORMAT:
             raise InvalidInput(f"this model has format {state['format']}; a later release wrote it")
+        if gone := [name for name, _ in state["members"] if name not in METHODS]:
+            raise InvalidInput(
+                f"this model needs the method {gone[0]!r}, which is not installed; install the "
+                "package that offers it, or fit another model",
+                field="method",
+            )
         return cls(
             tuple((name, method_named(name).restore(model)) for name, model in state["members"]),
             {name: Signal(**signal) for name, signal in state["signals"].items()},
