@@ -11,6 +11,7 @@ from alembic.autogenerate import produce_migrations, render_python_code
 from alembic.runtime.migration import MigrationContext
 from sqlalchemy import BigInteger
 
+from service import wiring
 from service.core import migrating
 from service.core.database import Database
 from service.core.settings import Settings
@@ -26,6 +27,7 @@ def _render(kind: str, item: Any, context: Any) -> str | Literal[False]:
 
 def draft() -> str:
     with tempfile.TemporaryDirectory() as folder:
+        wiring.connect()
         db = Database(Settings(data_dir=Path(folder), database_url=None))
         migrating.migrate(db)
         with db.read() as session:

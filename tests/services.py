@@ -15,6 +15,7 @@ import psycopg
 import redis
 from sqlalchemy import bindparam, make_url, select
 
+from service import wiring
 from service.core.database import Database
 from service.core.settings import Settings
 from service.core.tables import now
@@ -173,6 +174,7 @@ class Service:
     def database(self):
         """This deployment's database, for what the API cannot set up or show."""
         known = {k: v for k, v in self.settings.items() if k in ("data_dir", "database_url")}
+        wiring.connect()
         return Database(Settings(**known))
 
     def settle(self):

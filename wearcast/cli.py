@@ -6,10 +6,9 @@ import typer
 from pydantic import ValidationError
 
 from service.core.database import UNAVAILABLE
-from service.core.discovery import modules_in
 from service.core.migrating import SchemaMismatch
 from service.core.problems import Problem
-from wearcast import commands
+from wearcast.commands import backup, keys, migrate, mqtt, predict, serve, worker
 
 
 def application() -> typer.Typer:
@@ -20,7 +19,7 @@ def application() -> typer.Typer:
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
     )
-    for module in modules_in(commands):
+    for module in (backup, keys, migrate, mqtt, predict, serve, worker):
         module.register(app)
     return app
 

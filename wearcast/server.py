@@ -10,8 +10,8 @@ from typing import get_args
 import uvicorn
 
 from service.core.database import Database
-from service.http.app import create_app
 from service.jobs.tables import Queue
+from service.wiring import create_app
 from workers.supervisor import Supervisor
 
 

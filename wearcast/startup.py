@@ -20,6 +20,9 @@ def open_database(*, may_be_new: bool = False, **overrides: object) -> Database:
     The embedded one is migrated here. Postgres is shared with other processes, so its operator
     chooses the moment, with `wearcast migrate`.
     """
+    from service import wiring  # slow to load, and `--help` does without
+
+    wiring.connect()
     settings = Settings().overridden(**overrides)
     logs.configure(settings.log_level)
     db = Database(settings)

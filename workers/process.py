@@ -12,10 +12,10 @@ from importlib import import_module
 
 from service.core import logs
 from service.core.database import Database
-from service.core.discovery import resource_modules
 from service.core.settings import Settings
+from service.wiring import load_tasks
 from workers import local
-from workers.runner import Runner, load_tasks
+from workers.runner import Runner
 from workers.sweeper import sweep_forever
 
 _DELIVERY_THREADS = 8  # deliveries wait on the network, not on the processor
@@ -23,7 +23,6 @@ _DELIVERY_THREADS = 8  # deliveries wait on the network, not on the processor
 
 def load() -> None:
     """Import what every worker needs. It starts no thread and opens no connection."""
-    resource_modules("tables")
     load_tasks()
     if Settings().redis_url is not None:
         import_module("workers.broker")

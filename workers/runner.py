@@ -7,22 +7,16 @@ import time
 import psutil
 import structlog
 
-from service.core.announcements import load_reactions
 from service.core.database import UNAVAILABLE, Database
-from service.core.discovery import resource_modules
 from service.core.problems import Problem, as_problem
 from service.jobs import leases, operations
 from service.jobs.attempt import TASKS, Attempt, LeaseLost
+from service.wiring import load_tasks
 
 log = structlog.get_logger()
 
 _WATCH_SECONDS = 0.25
 _CANCEL_GRACE_SECONDS = 3
-
-
-def load_tasks() -> None:
-    resource_modules("jobs")
-    load_reactions()
 
 
 class Runner:

@@ -1,29 +1,34 @@
 """Finding and making assets, and noting that their predictions are out of date."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import TypeVar
 
 from sqlalchemy import bindparam, delete, func, insert, literal_column, select, update
 from sqlalchemy.orm import Session
 
 from service.assets.tables import Asset, Load
 from service.core.announcements import announce
+from service.core.database import in_chunks
 from service.core.problems import Problem, not_found
-from service.core.statements import Prepared, among
-from service.core.tables import Json, UtcDateTime, now
+from service.core.tables import UtcDateTime, now
 from service.fleets.tables import Fleet
-from service.jobs.operations import enqueue_untyped
+from service.jobs.operations import enqueue
+from service.jobs.payload import Payload
 
-T = TypeVar("T")
+
+class Refresh(Payload):
+    """Predict for the fleet's stale assets, and decide whether to refit."""
+
+    kind = "refresh"
+    queue = "refresh"
+    routine = True
+
+    fleet_id: int
 
 
 @dataclass(frozen=True)
 class AssetsOutdated:
-    """Announced when some of the locked fleet's assets were marked stale.
-
-    `readings.appending` announces nothing, and has to stand aside wherever a reaction would act.
-    """
+    """Announced when some of the locked fleet's assets were marked stale."""
 
     fleet: Fleet
 
@@ -31,17 +36,12 @@ class AssetsOutdated:
 _IDS = select(Asset.name, Asset.id).where(
     Asset.fleet_id == bindparam("fleet"), Asset.name.in_(bindparam("names", expanding=True))
 )
-OUTDATE = update(Asset).values(
+_OUTDATE = update(Asset).values(
     version=Asset.version + literal_column("1"),
     stale_since=func.coalesce(Asset.stale_since, bindparam("now", type_=UtcDateTime)),
 )
-_OUTDATE_ALL = Prepared(OUTDATE.where(Asset.fleet_id == bindparam("fleet")))
-_OUTDATE_SOME = Prepared(OUTDATE.where(among(Asset.id, "ids")))
-
-
-def in_chunks(items: Sequence[T], size: int = 5000) -> Iterator[Sequence[T]]:
-    """Slices small enough for an SQL `IN` list."""
-    return (items[start : start + size] for start in range(0, len(items), size))
+_OUTDATE_ALL = _OUTDATE.where(Asset.fleet_id == bindparam("fleet"))
+_OUTDATE_SOME = _OUTDATE.where(Asset.id.in_(bindparam("ids")))
 
 
 def get(session: Session, fleet: Fleet, name: str) -> Asset:
@@ -83,26 +83,18 @@ def ensure(session: Session, fleet: Fleet, names: Iterable[str]) -> dict[str, in
 def mark_stale(session: Session, fleet: Fleet, asset_ids: Iterable[int] | None = None) -> None:
     """Have a worker refresh these assets of the locked `fleet`, or with None all of them."""
     if asset_ids is None:
-        _OUTDATE_ALL.run(session, fleet=fleet.id, now=now())
+        session.connection().execute(_OUTDATE_ALL, {"fleet": fleet.id, "now": now()})
     else:
-        _OUTDATE_SOME.run(session, ids=map(int, asset_ids), now=now())
+        for chunk in in_chunks(list(map(int, asset_ids))):
+            session.connection().execute(_OUTDATE_SOME, {"ids": chunk, "now": now()})
     request_refresh(session, fleet)
     announce(session, AssetsOutdated(fleet))
 
 
 def request_refresh(session: Session, fleet: Fleet, *, delay: float = 0) -> None:
     """Queue the job that refreshes the fleet's stale assets and decides whether to refit."""
-    enqueue_untyped(session, **refresh_job(fleet), delay=delay)
-
-
-def refresh_job(fleet: Fleet) -> Json:
-    return {
-        "kind": "refresh",
-        "payload": {"fleet_id": fleet.id},
-        "queue": "refresh",
-        "fleets": [fleet.name],
-        "key": f"refresh:{fleet.id}",
-    }
+    refresh = Refresh(fleet_id=fleet.id)
+    enqueue(session, refresh, fleets=[fleet.name], key=f"refresh:{fleet.id}", delay=delay)
 
 
 def set_loads(

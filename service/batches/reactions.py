@@ -3,12 +3,10 @@ from sqlalchemy.orm import Session
 from service.batches.defaults import apply_defaults
 from service.batches.fleet_settings import Settings
 from service.batches.store import has_batches
-from service.core.announcements import on
 from service.fleets.operations import FleetChanged
 from service.jobs.operations import enqueue_untyped
 
 
-@on(FleetChanged)
 def follow_settings(session: Session, changed: FleetChanged) -> None:
     fleet = changed.fleet
     if has_batches(session, fleet):

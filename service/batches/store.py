@@ -16,6 +16,7 @@ from service.batches import blocks
 from service.batches.parsing import MOST_BATCH_VALUES, Incoming
 from service.batches.tables import Batch, Samples
 from service.core.announcements import announce
+from service.core.database import in_chunks
 from service.fleets.tables import Fleet
 
 _COMPARED = 30
@@ -68,7 +69,7 @@ def write(
     if not fresh:
         return written
     flags = _flags(session, fleet, fresh)
-    for chunk in assets.in_chunks([old.id for old in outdated]):
+    for chunk in in_chunks([old.id for old in outdated]):
         session.connection().execute(delete(Batch).where(Batch.id.in_(chunk)))
     _insert(session, ids, fresh, flags)
     since: dict[int, float] = {}
@@ -109,7 +110,7 @@ def _stored(
     return {
         (asset_id, batch.name): batch
         for asset_id, own in names.items()
-        for chunk in assets.in_chunks(own)
+        for chunk in in_chunks(own)
         for batch in session.scalars(
             select(Batch).where(Batch.asset_id == asset_id, Batch.name.in_(chunk))
         )
@@ -175,7 +176,7 @@ def _insert(
 ) -> None:
     outline = ("samples", "duration", "sensors", "digest")
     statement = insert(Batch).returning(Batch.id, Batch.asset_id, Batch.name)
-    for chunk in assets.in_chunks(list(zip(fresh, flags, strict=True)), 500):
+    for chunk in in_chunks(list(zip(fresh, flags, strict=True)), 500):
         rows = [
             {"asset_id": ids[batch.asset], "name": batch.name, "time": batch.time, "flags": found}
             | batch.context

@@ -1,40 +1,27 @@
 """Lets one resource act on what happens in another, inside the same transaction.
 
-A resource defines what happened as a dataclass and calls `announce`. Others subscribe in their own
-`reactions.py`. A reaction is quick: for anything slow it queues a job.
+A resource defines what happened as a dataclass and calls `announce`. `service.wiring` lists the
+reactions to each, in order. A reaction is quick: for anything slow it queues a job.
 """
 
-from collections import defaultdict
-from collections.abc import Callable
-from functools import cache
-from typing import Any, TypeVar
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 from sqlalchemy.orm import Session
 
-from service.core.discovery import resource_modules
+Reactions = Mapping[type, Sequence[Callable[[Session, Any], None]]]
 
-T = TypeVar("T")
-_subscribers: defaultdict[type, list[Callable[[Session, Any], None]]] = defaultdict(list)
+_reactions: dict[type, Sequence[Callable[[Session, Any], None]]] = {}
 
 
-def on(kind: type[T]) -> Callable[[Callable[[Session, T], None]], Callable[[Session, T], None]]:
-    """Decorate a function to be called with each announcement of `kind`."""
-
-    def subscribe(reaction: Callable[[Session, T], None]) -> Callable[[Session, T], None]:
-        _subscribers[kind].append(reaction)
-        _subscribers[kind].sort(key=lambda each: each.__module__)
-        return reaction
-
-    return subscribe
+def subscribe(reactions: Reactions) -> None:
+    _reactions.update(reactions)
 
 
 def announce(session: Session, happened: object) -> None:
     """Run every reaction to `happened`. One that raises rolls the transaction back."""
-    load_reactions()
-    for reaction in _subscribers[type(happened)]:
+    if type(happened) not in _reactions:
+        name = type(happened).__name__
+        raise LookupError(f"service.wiring does not list {name}, or was never connected")
+    for reaction in _reactions[type(happened)]:
         reaction(session, happened)
-
-
-@cache
-def load_reactions() -> None:
-    resource_modules("reactions")

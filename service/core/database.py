@@ -4,24 +4,28 @@ import math
 import sqlite3
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from importlib import import_module
 from typing import Any, TypeVar
 
 import orjson
 import structlog
 from anyio import to_thread
-from sqlalchemy import URL, Connection, Engine, Select, create_engine, event, make_url, text
+from sqlalchemy import (
+    URL,
+    Engine,
+    Executable,
+    Select,
+    create_engine,
+    event,
+    make_url,
+)
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.exc import InterfaceError, OperationalError
 from sqlalchemy.exc import TimeoutError as PoolTimeout
 from sqlalchemy.orm import Session
 
-from service.core.discovery import resource_modules
-from service.core.loop_pool import LoopPool
 from service.core.settings import Settings
-from service.core.statements import Prepared
 
 T = TypeVar("T")
 log = structlog.get_logger()
@@ -31,10 +35,7 @@ UNAVAILABLE = (OperationalError, InterfaceError, PoolTimeout)
 
 _WRITER_WAIT_SECONDS = 60
 _DISK_FULL = "53100"  # an SQLSTATE
-_BEGIN = Prepared(text("BEGIN"))
-_BEGIN_SNAPSHOT = Prepared(text("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY"))
-_BEGIN_IMMEDIATE = Prepared(text("BEGIN IMMEDIATE"))
-_COMMIT = Prepared(text("COMMIT"))
+_BEGIN_SNAPSHOT = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY"
 
 
 class Database:
@@ -45,12 +46,9 @@ class Database:
     """
 
     def __init__(self, settings: Settings) -> None:
-        import_module("service.http.idempotency.tables")
-        resource_modules("tables")  # foreign keys resolve only once every table is known
         self.settings = settings
         self.embedded = settings.database_url is None
         self.engine = _sqlite(settings) if self.embedded else _postgres(settings)
-        self._loop_pool = None if self.embedded else LoopPool(self.engine, _POSTGRES)
         self.wake: Callable[[str, int], None] = lambda queue, job_id: None
         # Threads queue here in order; SQLite itself would make them sleep and poll.
         self._writer = threading.Lock()
@@ -67,7 +65,7 @@ class Database:
     @contextmanager
     def read(self) -> Iterator[Session]:
         """A transaction that changes nothing and sees one consistent state."""
-        with self._session(_BEGIN if self.embedded else _BEGIN_SNAPSHOT) as session:
+        with self._session("BEGIN" if self.embedded else _BEGIN_SNAPSHOT) as session:
             yield session
 
     @contextmanager
@@ -77,7 +75,10 @@ class Database:
         On Postgres others write meanwhile: lock the fleet first (`fleets.operations.lock`).
         """
         # Reading and then writing fails at once on SQLite unless the lock is taken up front.
-        with self._turn(), self._session(_BEGIN_IMMEDIATE if self.embedded else _BEGIN) as session:
+        with (
+            self._turn(),
+            self._session("BEGIN IMMEDIATE" if self.embedded else "BEGIN") as session,
+        ):
             yield session
             session.commit()
         for callback in session.info.get("after_commit", ()):
@@ -85,14 +86,6 @@ class Database:
                 callback(self)
             except Exception:
                 log.exception("a step after the commit failed")
-
-    @contextmanager
-    def write_prepared(self) -> Iterator[Connection]:
-        """`write` with no session, for `Prepared` statements alone."""
-        with self._turn(), self.engine.connect() as connection:
-            (_BEGIN_IMMEDIATE if self.embedded else _BEGIN).run(connection)
-            yield connection
-            _COMMIT.run(connection)
 
     async def query(self, read: Callable[[Session], T]) -> T:
         """Run `read` in a read transaction, off the event loop."""
@@ -103,26 +96,15 @@ class Database:
 
         return await to_thread.run_sync(run)
 
-    def rows(self, query: Prepared, /, **parameters: Any) -> list[Any]:
-        """The rows of one query, with no transaction: the cheapest way to read."""
+    async def first(self, query: Executable, /, **parameters: Any) -> Any:
+        """The first row of one quick query, or None. It needs no transaction."""
 
-        def run() -> list[Any]:
+        def run() -> Any:
             with self.engine.connect() as connection:
-                return query.run(connection, **parameters)
+                return connection.execute(query, parameters).first()
 
-        return _once_more_if_stale(run)
-
-    async def all(self, statement: Prepared, /, **parameters: Any) -> list[Any]:
-        """The rows of a quick statement that is safe to run twice."""
-        if self._loop_pool is None:
-            # A SQLite reader waits for no writer, and is done before a thread would have begun.
-            return self.rows(statement, **parameters)
-        return await self._loop_pool.run(statement, parameters)
-
-    async def first(self, statement: Prepared, /, **parameters: Any) -> Any:
-        """The first of `all`, or None."""
-        rows = await self.all(statement, **parameters)
-        return rows[0] if rows else None
+        # A SQLite reader waits for no writer, and is done before a thread would have begun.
+        return run() if self.embedded else await to_thread.run_sync(_once_more_if_stale, run)
 
     @contextmanager
     def _turn(self) -> Iterator[None]:
@@ -134,11 +116,11 @@ class Database:
             if self.embedded:
                 self._writer.release()
 
-    def _session(self, begin: Prepared) -> Session:
+    def _session(self, begin: str) -> Session:
         def opened() -> Session:
             session = Session(self.engine, expire_on_commit=False)
             try:
-                begin.run(session)
+                session.connection().exec_driver_sql(begin)
             except BaseException:
                 session.close()
                 raise
@@ -148,8 +130,6 @@ class Database:
 
     def close(self) -> None:
         self.engine.dispose()
-        if self._loop_pool is not None:
-            self._loop_pool.close()
 
 
 def after_commit(session: Session, callback: Callable[[Database], None]) -> None:
@@ -172,6 +152,11 @@ def locking(query: Select[T]) -> Select[T]:
 def upsert(session: Session, table: Any) -> postgresql.Insert | sqlite.Insert:
     """An INSERT on which `on_conflict_do_nothing` and `on_conflict_do_update` can be called."""
     return postgresql.insert(table) if is_postgres(session) else sqlite.insert(table)
+
+
+def in_chunks(items: Sequence[T], size: int = 5000) -> Iterator[Sequence[T]]:
+    """Slices small enough for an SQL `IN` list."""
+    return (items[start : start + size] for start in range(0, len(items), size))
 
 
 def _once_more_if_stale(connect: Callable[[], T]) -> T:

@@ -8,6 +8,7 @@ from sqlalchemy.orm import Session
 
 from service.assets import operations as assets
 from service.core.announcements import announce
+from service.core.database import in_chunks
 from service.events.tables import Event
 from service.fleets.tables import Fleet
 
@@ -24,7 +25,7 @@ def write(session: Session, fleet: Fleet, events: Sequence[tuple[str, float, str
     """Store (asset, time, kind) rows in the locked `fleet`, and say how many were new."""
     ids = assets.ensure(session, fleet, (asset for asset, _, _ in events))
     new = {(ids[asset], time + 0.0, kind) for asset, time, kind in events}
-    for chunk in assets.in_chunks(list(ids.values())):
+    for chunk in in_chunks(list(ids.values())):
         stored = select(Event.asset_id, Event.time, Event.kind).where(Event.asset_id.in_(chunk))
         new -= {(row.asset_id, row.time, row.kind) for row in session.execute(stored)}
     if new:

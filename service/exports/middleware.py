@@ -2,7 +2,6 @@
 
 import re
 
-from fastapi import FastAPI
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 _EXPORTED = re.compile(r"/v1(/fleets/[^/]+)?/(predictions|recommendations)")
@@ -17,7 +16,3 @@ class CsvOnRequest:
             accepted = dict(scope["headers"]).get(b"accept", b"")
             scope["path"] += ".csv" * accepted.lstrip().lower().startswith(b"text/csv")
         await self.app(scope, receive, send)
-
-
-def install(app: FastAPI) -> None:
-    app.add_middleware(CsvOnRequest)

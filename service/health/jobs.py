@@ -7,9 +7,10 @@ from sqlalchemy.orm import Session
 from prognostics.errors import CannotFit
 from prognostics.health.fitting import Fit, fit_index
 from prognostics.health.index import Score
-from service.assets.operations import in_chunks, mark_stale
+from service.assets.operations import mark_stale
 from service.assets.tables import Asset
 from service.batches.tables import Batch
+from service.core.database import in_chunks
 from service.core.problems import Problem
 from service.fleets import operations as fleets
 from service.fleets.tables import Fleet

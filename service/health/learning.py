@@ -19,11 +19,10 @@ from prognostics.health.training import FEWEST_BATCHES, Cycle
 from prognostics.health.trials import mean_error, mean_spearman, no_worse
 from prognostics.history import Signal
 from prognostics.storage import jsonable, pack
-from service.assets.operations import in_chunks
 from service.assets.tables import Asset
 from service.batches.store import traces
 from service.batches.tables import Batch, Samples
-from service.core.database import Database
+from service.core.database import Database, in_chunks
 from service.core.tables import Json
 from service.fleets.operations import derive_signal
 from service.fleets.tables import Fleet

@@ -7,7 +7,7 @@ from sqlalchemy.orm import Session
 
 from prognostics.health.index import HealthIndex
 from prognostics.storage import unpack
-from service.assets.operations import in_chunks
+from service.core.database import in_chunks
 from service.core.problems import not_found
 from service.core.tables import Json
 from service.fleets.tables import Fleet

@@ -8,8 +8,6 @@ from prognostics.chain.drafting import Draft
 from service.batches.annotations import AnnotationChanged, announced_maintenance
 from service.batches.store import BatchesChanged
 from service.batches.tables import Batch
-from service.core.announcements import on
-from service.core.statements import Prepared
 from service.core.tables import Json
 from service.events.store import EventsChanged
 from service.events.tables import Event
@@ -22,7 +20,7 @@ from service.jobs.operations import JobEnded
 from service.predictions.issuing import PredictionsDrafted
 
 _DAY = 86_400
-_STATE = Prepared(select(IndexState.refusal).where(IndexState.fleet_id == bindparam("fleet")))
+_STATE = select(IndexState.refusal).where(IndexState.fleet_id == bindparam("fleet"))
 _NOT_VALIDATED = {
     "untested": "The health index is not validated: no unseen cycle has tested it yet.",
     "failed": "The health index is not validated: it did not track wear where it was tested. "
@@ -37,7 +35,6 @@ _LATEST_BATCH = {
 }
 
 
-@on(BatchesChanged)
 def score_new_batches(session: Session, changed: BatchesChanged) -> None:
     fleet, state = changed.fleet, operations.state_of(session, changed.fleet)
     if state is None:
@@ -55,7 +52,6 @@ def score_new_batches(session: Session, changed: BatchesChanged) -> None:
         )
 
 
-@on(EventsChanged)
 def recut_cycles(session: Session, changed: EventsChanged) -> None:
     if (state := operations.state_of(session, changed.fleet)) is None:
         return
@@ -70,7 +66,6 @@ def recut_cycles(session: Session, changed: EventsChanged) -> None:
     operations.consider_learning(session, changed.fleet, state)
 
 
-@on(JobEnded)
 def follow_job(session: Session, ended: JobEnded) -> None:
     job = ended.job
     if job.kind in ("fit_index", "learn_index") and job.status != "succeeded":
@@ -82,7 +77,6 @@ def follow_job(session: Session, ended: JobEnded) -> None:
             operations.consider_learning(session, fleet, state)
 
 
-@on(AnnotationChanged)
 def apply_annotation(session: Session, changed: AnnotationChanged) -> None:
     note, state = changed.annotation, operations.state_of(session, changed.fleet)
     if state is None or note.kind not in ("excluded", "retuned"):
@@ -94,10 +88,9 @@ def apply_annotation(session: Session, changed: AnnotationChanged) -> None:
     operations.consider_learning(session, changed.fleet, state)
 
 
-@on(PredictionsDrafted)
 def describe_index(session: Session, drafted: PredictionsDrafted) -> None:
     fleet, axis = drafted.fleet, TimeAxis.of(drafted.fleet)
-    if (state := _STATE.first(session, fleet=fleet.id)) is None:
+    if (state := session.execute(_STATE, {"fleet": fleet.id}).first()) is None:
         return
     version = operations.active(session, fleet)
     rows = session.scalars(select(Progress).where(Progress.asset_id.in_(drafted.drafts)))

@@ -10,10 +10,9 @@ from sqlalchemy.orm import Session, aliased
 
 from prognostics.health.index import HealthIndex, Score
 from prognostics.health.offsets import LOOKBACK, SIDE, settle
-from service.assets.operations import in_chunks
 from service.batches.store import traces
 from service.batches.tables import Batch
-from service.core.database import upsert
+from service.core.database import in_chunks, upsert
 from service.fleets.tables import Fleet
 from service.health import operations, signal
 from service.health.cycles import Calendar

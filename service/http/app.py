@@ -1,21 +1,17 @@
-"""Assembles the HTTP application from the resource folders."""
+"""Assembles the HTTP application from the routers and middleware that it is handed."""
 
-from importlib import import_module
+from collections.abc import Sequence
 from importlib.metadata import PackageNotFoundError, version
 
-from fastapi import FastAPI, Request, Response
+from fastapi import APIRouter, FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
+from starlette.middleware import Middleware
 
 from prognostics.errors import CannotFit, InvalidInput
-from service.core.announcements import load_reactions
 from service.core.database import Database
-from service.core.discovery import resource_modules
 from service.core.problems import Problem, as_problem, invalid_fields
 from service.http import api_docs
-from service.http.gateway import Gateway
-
-_BUSIEST = ("service.collectors", "service.ingest", "service.predictions")
 
 
 def release() -> str:
@@ -25,31 +21,23 @@ def release() -> str:
         return "unknown"
 
 
-def create_app(db: Database) -> FastAPI:
-    """The API on `db`. Running its jobs is the business of `workers`."""
+def assemble(
+    db: Database, routers: Sequence[APIRouter], middleware: Sequence[Middleware]
+) -> FastAPI:
     app = FastAPI(
         title="Wearcast",
         version=release(),
         description=api_docs.INTRODUCTION,
+        middleware=middleware,
         docs_url=None,
         redoc_url=None,
         telemetry={"tracing": False, "metrics": False, "logs": False},
     )
     app.state.db = db
     app.state.draining = False
-    load_reactions()
-    # Routes are tried in turn, so they form one flat list with the busiest at its head.
-    for module in sorted(resource_modules("routes"), key=lambda m: m.__package__ not in _BUSIEST):
-        app.router.routes.extend(module.router.routes)
+    for router in routers:  # one flat list is quicker to search than nested routers
+        app.router.routes.extend(router.routes)
     api_docs.install(app)
-    for name in (
-        "exports.middleware",
-        "http.idempotency.middleware",
-        "ingest.middleware",
-        "http.throttle",
-    ):
-        import_module(f"service.{name}").install(app)
-    app.add_middleware(Gateway)
     for kind in (Problem, InvalidInput, CannotFit, RequestValidationError, HTTPException):
         app.add_exception_handler(kind, _refuse)
     return app

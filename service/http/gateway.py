@@ -3,15 +3,15 @@
 import re
 import time
 import uuid
+from collections.abc import Awaitable, Callable
 from urllib.parse import unquote
 
 import structlog
 from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from service.core.database import Database
 from service.core.problems import Problem, as_problem
-from service.keys.access import authenticate
-from service.operations.latency import observe_request
 
 log = structlog.get_logger()
 
@@ -22,8 +22,15 @@ _REQUEST_ID = re.compile(rb"[\w.-]{1,64}")
 class Gateway:
     """ASGI middleware. The key is checked here, before any body is read."""
 
-    def __init__(self, app: ASGIApp) -> None:
+    def __init__(
+        self,
+        app: ASGIApp,
+        authenticate: Callable[[Database, str], Awaitable[object]],
+        observe: Callable[[Scope, int | None, float], None],
+    ) -> None:
         self.app = app
+        self._authenticate = authenticate
+        self._observe = observe
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
@@ -49,7 +56,7 @@ class Gateway:
             _prepare_path(scope)
             if scope["path"].startswith(_NEEDS_KEY):
                 credentials = headers.get(b"authorization", b"").decode("latin-1")
-                caller = await authenticate(scope["app"].state.db, credentials)
+                caller = await self._authenticate(scope["app"].state.db, credentials)
                 scope.setdefault("state", {})["caller"] = caller
             await self.app(scope, receive, answer)
         except ClientDisconnect:
@@ -65,7 +72,7 @@ class Gateway:
             if status is None:
                 await problem.response()(scope, receive, answer)
         seconds = time.perf_counter() - started
-        observe_request(scope, status, seconds)
+        self._observe(scope, status, seconds)
         # No query string: some clients put their password there.
         log.info(
             "request",

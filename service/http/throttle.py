@@ -3,7 +3,6 @@
 import math
 import time
 
-from fastapi import FastAPI
 from pydantic import Field
 from starlette.types import ASGIApp, Receive, Scope, Send
 
@@ -35,7 +34,3 @@ class Throttle:
                 )
             self._paid_until[caller.key_id] = paid_until
         await self.app(scope, receive, send)
-
-
-def install(app: FastAPI) -> None:
-    app.add_middleware(Throttle, rate=ThrottleSettings().requests_per_second)

@@ -17,6 +17,7 @@ from pydantic import (
     ModelWrapValidatorHandler,
     model_validator,
 )
+from python_multipart.multipart import parse_options_header
 
 from prognostics.cautions import Caution, Severity
 from service.core.database import Database
@@ -102,6 +103,13 @@ def url(*segments: object) -> str:
     return "/v1/" + "/".join(quote(str(segment), safe="") for segment in segments)
 
 
+def boundary_of(content_type: str | None) -> bytes | None:
+    """What separates the parts of a form; None for any other body."""
+    if not content_type or not content_type.lower().startswith("multipart/form-data"):
+        return None
+    return parse_options_header(content_type)[1].get(b"boundary") or None
+
+
 async def _database(request: Request) -> Database:
     db: Database = request.app.state.db
     return db
@@ -158,7 +166,7 @@ class _Route(APIRoute):
 
 
 def api_router(tag: str, prefix: str = "/v1") -> APIRouter:
-    """The router of one resource. `service.http.app` mounts the `router` of each `routes.py`."""
+    """The router of one resource. `service.wiring` lists the `router` of each `routes.py`."""
     refusal: dict[str, Any] = {"model": ProblemDocument}
     return APIRouter(
         prefix=prefix,

@@ -37,13 +37,6 @@ async def received(request: Request, limit: int) -> AsyncIterator[IO[bytes]]:
         yield file
 
 
-def boundary_of(content_type: str | None) -> bytes | None:
-    """What separates the parts of a form; None for any other body."""
-    if not content_type or not content_type.lower().startswith("multipart/form-data"):
-        return None
-    return parse_options_header(content_type)[1].get(b"boundary") or None
-
-
 def unpack_form(body: IO[bytes], boundary: bytes, into: IO[bytes]) -> list[tuple[str, str]]:
     """Copy a form's one file `into`, and give its other fields."""
     form = _Form(into)

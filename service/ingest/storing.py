@@ -46,11 +46,11 @@ def store_readings(
             detail = f"For asset {conflict.asset!r} at {axis.show(conflict.time)} it is {change}."
             line = table.line_of(conflict.row)
             outcome.conflicts.append(BadRow(conflict.row, detail, conflict.signal, line))
-    check_declarations(fleet, table)
+    _check_declarations(fleet, table)
     return outcome
 
 
-def check_declarations(fleet: Fleet, table: ReadingTable) -> None:
+def _check_declarations(fleet: Fleet, table: ReadingTable) -> None:
     """Warn where the file does not seem to hold what the fleet's limits are about."""
     limited = sorted({limit.signal for limit in limits_of(table.known.declared)})
     if limited and fleet.signal_names and set(limited).isdisjoint(fleet.signal_names):

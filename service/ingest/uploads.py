@@ -21,6 +21,7 @@ from service.core.problems import Problem, invalid_fields
 from service.fleets import operations as fleets
 from service.fleets.tables import Fleet
 from service.fleets.time_axis import TimeAxis
+from service.http.web import boundary_of
 from service.ingest import bodies
 from service.ingest.fleet_settings import Source, options_for, remembering
 from service.ingest.formats import GZIP, from_file
@@ -64,7 +65,7 @@ class Receiver(Generic[T]):
     async def receive(self, request: Request, db: Database, fleet: str) -> UploadResult:
         query = request.query_params.multi_items()
         parsed = self._parsed(request, query)  # before a large body is read in vain
-        boundary = bodies.boundary_of(request.headers.get("content-type"))
+        boundary = boundary_of(request.headers.get("content-type"))
         async with bodies.received(request, limits.BODY_BYTES) as body:
             size = _weight(body)
 
@@ -118,7 +119,7 @@ class Receiver(Generic[T]):
                     table.report.warn(f"There is no fleet {name!r} yet; its defaults were assumed.")
                 first_data = fleet.time_kind is None
                 outcome = self.store(session, fleet, table, handling)
-                result = result_of(table, outcome, handling)
+                result = _result_of(table, outcome, handling)
                 if first_data and not outcome.accepted:
                     fleet.time_kind = None
                 if handling.dry_run:
@@ -177,7 +178,7 @@ def _lost_line_ends(body: IO[bytes]) -> str:
     return " The body has no line ends: curl -d removes them, so use --data-binary."
 
 
-def result_of(table: Table, outcome: Outcome, handling: Handling) -> UploadResult:
+def _result_of(table: Table, outcome: Outcome, handling: Handling) -> UploadResult:
     report = table.report
     warnings = report.warnings
     refusals = []

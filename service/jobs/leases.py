@@ -7,7 +7,6 @@ from sqlalchemy import bindparam, exists, or_, select, update
 from sqlalchemy.orm import Session
 
 from service.core.problems import Problem
-from service.core.statements import Prepared
 from service.core.tables import UtcDateTime, now
 from service.jobs import operations
 from service.jobs.tables import Job
@@ -22,7 +21,7 @@ _STARTED = (_twin.c.status == "running") | (_twin.c.status == "waiting")
 _BUSY = exists().where(_twin.c.key == Job.key, _STARTED)
 _READY = (Job.status == "queued") & (Job.due_at <= _NOW) & ~_BUSY
 _IN_QUEUE = select(Job.id).where(Job.queue == bindparam("queue"), _READY)
-_NEXT = Prepared(_IN_QUEUE.order_by(Job.due_at, Job.id).limit(1))
+_NEXT = _IN_QUEUE.order_by(Job.due_at, Job.id).limit(1)
 _CLAIM = (
     update(Job)
     .where(Job.id == bindparam("job"), _READY)
@@ -39,12 +38,12 @@ _CLAIM = (
 _EXPIRED = (Job.status == "running") & (Job.lease_until < _NOW)
 _RESEND_BEFORE = bindparam("before", type_=UtcDateTime, callable_=lambda: now() - _RESEND_AFTER)
 _UNSENT = _READY & or_(Job.sent_at.is_(None), Job.sent_at < _RESEND_BEFORE)
-_NEGLECTED = Prepared(select(exists().where(_EXPIRED) | exists().where(_UNSENT)))
+_NEGLECTED = select(exists().where(_EXPIRED) | exists().where(_UNSENT))
 
 
 def next_ready(session: Session, queue: str) -> int | None:
     """The job that has waited longest in `queue`."""
-    return _NEXT.scalar(session, queue=queue)
+    return session.scalar(_NEXT, {"queue": queue})
 
 
 def claim(session: Session, job_id: int, worker: str, seconds: float) -> Job | None:
@@ -83,7 +82,7 @@ def retry(session: Session, job: Job, problem: Problem, *, counts: bool = True) 
 
 def any_neglected(session: Session) -> bool:
     """Whether `reclaim` or `resend` would find anything."""
-    return bool(_NEGLECTED.scalar(session))
+    return bool(session.scalar(_NEGLECTED))
 
 
 def reclaim(session: Session, worker: str | None = None, *, counts: bool = True) -> None:

@@ -3,16 +3,15 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import timedelta
-from typing import Any, Literal
+from typing import Literal
 
 import structlog
-from sqlalchemy import bindparam, case, insert, literal_column, select, update
+from sqlalchemy import bindparam, case, delete, insert, select, update
 from sqlalchemy.orm import Session
 
 from service.core.announcements import announce
-from service.core.database import after_commit, locking
+from service.core.database import after_commit, in_chunks, locking
 from service.core.problems import Problem
-from service.core.statements import Prepared
 from service.core.tables import Json, UtcDateTime, now
 from service.jobs.payload import Payload
 from service.jobs.tables import UNFINISHED, Job, Queue
@@ -27,46 +26,41 @@ class JobEnded:
     """The fleet whose predictions it kept stale."""
 
 
+@dataclass(frozen=True)
+class JobWithdrawing:
+    """Announced before a client's cancellation locks the job."""
+
+    job: Job
+
+
 # A job that was asked for again while it ran rests this long. Under steady ingestion each run then
 # takes in many changes, and leaves the database to the uploads. A client who waits ends the rest.
 REST = timedelta(seconds=0.2)
-STREAM_REST = timedelta(seconds=1)
-"""The same for a refresh, while single readings keep coming at less than `REST` apart."""
+_LONGEST_REST = timedelta(seconds=1)  # a job due later than this was put off for another reason
 
 _DUE = bindparam("due", type_=UtcDateTime)
 # An UPDATE, for its row lock: the job cannot start before this transaction's data are visible.
-_JOIN_QUEUED = Prepared(
+_JOIN_QUEUED = (
     update(Job)
     .where(Job.key == bindparam("same_key"), Job.status == "queued")
     .values(due_at=case((Job.due_at > bindparam("latest"), _DUE), else_=Job.due_at))
     .returning(Job.id, Job.due_at)
 )
-_REST_TWINS = Prepared(
+_REST_TWINS = (
     update(Job)
     .where(Job.key == bindparam("same_key"), Job.status == "queued", Job.due_at < _DUE)
     .values(due_at=_DUE, sent_at=None)
 )
-HELD_BACK = (Job.status == "queued") & (Job.attempts == 0) & (Job.due_at > Job.created_at)
+_HELD_BACK = (Job.status == "queued") & (Job.attempts == 0) & (Job.due_at > Job.created_at)
 """Jobs that were given a rest, and not a pause after a failure. Only a sweep starts them."""
-_HURRY = Prepared(
+_HURRY = (
     update(Job)
-    .where(Job.id == bindparam("job"), HELD_BACK)
+    .where(Job.id == bindparam("job"), _HELD_BACK)
     .values(due_at=Job.created_at)
     .returning(Job.queue)
 )
 _LOCKED = locking(select(Job).where(Job.id == bindparam("id")))
-_GIVEN = ("kind", "queue", "payload", "fleets", "key", "outdates", "parent_id")
-NEW_ROW: dict[str, Any] = {
-    **{
-        name: bindparam(f"job_{name}", type_=Job.__table__.c[name].type)
-        for name in (*_GIVEN, "request_id", "created_at", "due_at")
-    },
-    "status": literal_column("'queued'"),
-    "attempts": literal_column("0"),
-    "progress": literal_column("0.0"),
-}
-"""The columns of a queued job, whose parameters `new_row` gives."""
-_INSERT = Prepared(insert(Job).values(NEW_ROW).returning(Job.id))
+_INSERT = insert(Job).returning(Job.id)
 
 
 def enqueue(
@@ -113,35 +107,30 @@ def enqueue_untyped(
 
     If a job with the same `key` has yet to start, that one is returned in place of a new one.
     """
-    row = new_row(
-        delay,
-        kind=kind,
-        payload=payload,
-        queue=queue,
-        fleets=sorted(set(fleets)),
-        key=key,
-        outdates=outdates,
-        parent_id=parent_id,
-    )
-    due = row["job_due_at"]
-    twin = key and _JOIN_QUEUED.first(session, same_key=key, due=due, latest=due + REST)
-    if twin and twin.due_at != due:
-        return int(twin.id)
-    job_id: int = twin.id if twin else _INSERT.scalar(session, **row)
+    connection, created = session.connection(), now()
+    due = created + timedelta(seconds=delay)
+    joining = {"same_key": key, "due": due, "latest": due + REST}
+    if key and (twin := connection.execute(_JOIN_QUEUED, joining).first()):
+        job_id: int = twin.id
+        if twin.due_at != due:
+            return job_id
+    else:
+        row = {
+            "kind": kind,
+            "payload": payload,
+            "queue": queue,
+            "fleets": sorted(set(fleets)),
+            "key": key,
+            "outdates": outdates,
+            "parent_id": parent_id,
+            "request_id": structlog.contextvars.get_contextvars().get("request_id"),
+            "created_at": created,
+            "due_at": due,
+        }
+        job_id = connection.execute(_INSERT, row).scalar_one()
     if not delay:
         wake(session, queue, job_id)
     return job_id
-
-
-def new_row(delay: float = 0, **given: Any) -> Json:
-    """The parameters of `NEW_ROW`, from the arguments of `enqueue_untyped`."""
-    created = now()
-    return {
-        **{f"job_{name}": given.get(name) for name in _GIVEN},
-        "job_request_id": structlog.contextvars.get_contextvars().get("request_id"),
-        "job_created_at": created,
-        "job_due_at": created + timedelta(seconds=delay),
-    }
 
 
 def wake(session: Session, queue: str, job_id: int) -> None:
@@ -149,9 +138,18 @@ def wake(session: Session, queue: str, job_id: int) -> None:
     after_commit(session, lambda db: db.wake(queue, job_id))
 
 
+def resting(session: Session, fleet: str) -> list[int]:
+    """The jobs of `fleet` that are held back only to gather more changes."""
+    soon = Job.due_at <= now() + _LONGEST_REST
+    rows = session.execute(
+        select(Job.id, Job.fleets).where(_HELD_BACK, Job.queue == "refresh", soon)
+    )
+    return [row.id for row in rows if fleet in row.fleets]
+
+
 def hurry(session: Session, job_id: int) -> None:
     """Let a job that is held back start now."""
-    if queue := _HURRY.scalar(session, job=job_id):
+    if queue := session.connection().scalar(_HURRY, {"job": job_id}):
         wake(session, queue, job_id)
 
 
@@ -169,6 +167,27 @@ def cancel(session: Session, job_id: int) -> None:
             "cancelled",
             Problem(409, "The job was cancelled.", kind="cancelled").document,
         )
+
+
+def withdraw(session: Session, job: Job) -> None:
+    """Cancel `job` at a client's wish, or refuse."""
+    if job.queue != "training":
+        raise Problem(409, "Refreshes and deliveries cannot be cancelled: data would go stale.")
+    announce(session, JobWithdrawing(job))
+    cancel(session, job.id)
+    if job.status != "cancelled":
+        raise Problem(409, f"The job has already {job.status}.")
+
+
+def forget_fleet(session: Session, fleet_id: int, name: str) -> None:
+    """Delete the jobs that concern a fleet, and let other fleets that waited for one go on."""
+    rows = session.execute(select(Job.id, Job.fleets, Job.outdates).order_by(Job.id)).all()
+    doomed = [row for row in rows if name in row.fleets]
+    for row in doomed:
+        if row.outdates not in (None, fleet_id):
+            cancel(session, row.id)
+    for chunk in in_chunks([row.id for row in doomed]):
+        session.execute(delete(Job).where(Job.id.in_(chunk)))
 
 
 def end(
@@ -195,7 +214,7 @@ def end(
         session.delete(job)
     session.flush()
     if key is not None:
-        _REST_TWINS.run(session, same_key=key, due=now() + REST)
+        session.connection().execute(_REST_TWINS, {"same_key": key, "due": now() + REST})
     if job.parent_id is None:
         announce(session, JobEnded(job, outdated))
     else:

@@ -2,8 +2,7 @@ from fastapi import Request
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from service.core.problems import Problem, not_found
-from service.fleets import operations as fleets
+from service.core.problems import not_found
 from service.http.paging import Page, Paging
 from service.http.web import Db, Name, PathId, api_router
 from service.jobs import operations
@@ -66,11 +65,5 @@ def cancel_job(job_id: PathId, caller: Operator, db: Db) -> JobView:
     """Cancel a job. Nothing that it has yet to commit is stored."""
     with db.write() as session:
         job = _get(session, caller, job_id)
-        if job.queue != "training":
-            raise Problem(409, "Refreshes and deliveries cannot be cancelled: data would go stale.")
-        if job.outdates is not None:
-            fleets.lock_by_id(session, job.outdates)  # as a fit that is ending does, and first
-        operations.cancel(session, job_id)
-        if job.status != "cancelled":
-            raise Problem(409, f"The job has already {job.status}.")
+        operations.withdraw(session, job)
         return JobView.model_validate(job)

@@ -16,8 +16,6 @@ from starlette.types import Receive, Scope, Send
 
 from service.core.database import UNAVAILABLE, Database
 from service.core.problems import not_found, problem_response
-from service.core.statements import Prepared
-from service.core.tables import UtcDateTime, now
 from service.http.web import url
 from service.jobs import operations
 from service.jobs.schemas import JobView
@@ -38,14 +36,7 @@ WAITS: dict[str, Any] = {
 """The `openapi_extra` of a route that can wait."""
 
 _WAIT = re.compile(r'(?:^|[,;\s])wait\s*=\s*"?([0-9]{1,12}(?:\.[0-9]+)?)', re.IGNORECASE)
-_STATUS = Prepared(select(Job.status).where(Job.id == bindparam("id")))
-_RESTING = Prepared(
-    select(Job.id, Job.fleets).where(
-        operations.HELD_BACK,
-        Job.queue == "refresh",
-        Job.due_at <= bindparam("latest", type_=UtcDateTime),
-    )
-)
+_STATUS = select(Job.status).where(Job.id == bindparam("id"))
 _HURRY_SECONDS = 0.05
 
 
@@ -76,9 +67,8 @@ async def _end_rests(db: Database, fleet: str) -> None:
         with suppress(*UNAVAILABLE), db.write() as session:
             operations.hurry(session, job_id)
 
-    for job in await db.all(_RESTING, latest=now() + operations.STREAM_REST):
-        if fleet in job.fleets:
-            await to_thread.run_sync(hurry, job.id)
+    for job_id in await db.query(lambda session: operations.resting(session, fleet)):
+        await to_thread.run_sync(hurry, job_id)
 
 
 async def wait_for_job(request: Request, job_id: int) -> None:

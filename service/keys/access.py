@@ -17,16 +17,13 @@ from sqlalchemy import ColumnElement, bindparam, select, true
 
 from service.core.database import Database
 from service.core.problems import Problem
-from service.core.statements import Prepared
 from service.core.tables import now
 from service.keys.operations import Role, digest
 from service.keys.tables import Key
 
 _ROLES = get_args(Role)
-_FIND = Prepared(
-    select(Key.id, Key.name, Key.role, Key.fleets, Key.expires_at).where(
-        Key.digest == bindparam("digest")
-    )
+_FIND = select(Key.id, Key.name, Key.role, Key.fleets, Key.expires_at).where(
+    Key.digest == bindparam("digest")
 )
 
 

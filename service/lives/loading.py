@@ -8,33 +8,30 @@ from itertools import groupby
 from operator import itemgetter
 
 import numpy as np
-from sqlalchemy import select
+from sqlalchemy import bindparam, select
 from sqlalchemy.orm import Session
 
 from prognostics.chain.timeline import Timeline, build_timeline
 from prognostics.errors import CannotFit
 from prognostics.history import History, Limit, limits_of
 from prognostics.reading.long_form import GOOD
-from service.assets.operations import in_chunks
 from service.assets.tables import Asset, Load
-from service.core.statements import Prepared, among
+from service.core.database import in_chunks
 from service.events.tables import Event
 from service.fleets.operations import signals_of
 from service.fleets.tables import Fleet
 from service.fleets.time_axis import TimeAxis
 from service.readings.tables import CELL, Reading
 
-_READINGS = Prepared(
+_READINGS = (
     select(Reading.asset_id, Reading.time, Reading.cells)
-    .where(among(Reading.asset_id, "ids"))
+    .where(Reading.asset_id.in_(bindparam("ids")))
     .order_by(Reading.asset_id, Reading.time)
 )
-_EVENTS = Prepared(
-    select(Event.asset_id, Event.time, Event.kind).where(among(Event.asset_id, "ids"))
-)
-_LOADS = Prepared(
+_EVENTS = select(Event.asset_id, Event.time, Event.kind).where(Event.asset_id.in_(bindparam("ids")))
+_LOADS = (
     select(Load.asset_id, Load.source, Load.time, Load.values)
-    .where(among(Load.asset_id, "ids"))
+    .where(Load.asset_id.in_(bindparam("ids")))
     .order_by(Load.source)
 )
 
@@ -59,13 +56,15 @@ def load_timelines(
     for chunk in in_chunks(list(assets), 200):
         readings = {
             asset_id: list(rows)
-            for asset_id, rows in groupby(_READINGS.run(session, ids=chunk), itemgetter(0))
+            for asset_id, rows in groupby(
+                session.execute(_READINGS, {"ids": chunk}).all(), itemgetter(0)
+            )
         }
         events, loads = defaultdict(list), defaultdict(list)
-        for asset_id, time, kind in _EVENTS.run(session, ids=chunk):
+        for asset_id, time, kind in session.execute(_EVENTS, {"ids": chunk}).all():
             if time <= until:
                 events[asset_id].append((time, kind))
-        for asset_id, source, time, values in _LOADS.run(session, ids=chunk):
+        for asset_id, source, time, values in session.execute(_LOADS, {"ids": chunk}).all():
             if (plan is None) if source == "plan" else (time <= until):
                 loads[asset_id].append((time, values))
         for asset_id in chunk:

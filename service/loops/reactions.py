@@ -1,28 +1,26 @@
-from sqlalchemy import select
+from sqlalchemy import bindparam, select
 from sqlalchemy.orm import Session
 
 from prognostics.control.report import Tuning
-from service.core.announcements import on
 from service.core.problems import Problem
-from service.core.statements import Prepared, among
 from service.fleets.operations import FleetDeleting
 from service.loops import operations
 from service.loops.tables import Loop, LoopActuator, Retuning
 from service.predictions.issuing import PredictionsIssued
 from service.recommendations.operations import RecommendationAnswered
 
-_LOOPS_OF = Prepared(select(LoopActuator.loop_id).where(among(LoopActuator.asset_id, "assets")))
+_LOOPS_OF = select(LoopActuator.loop_id).where(LoopActuator.asset_id.in_(bindparam("assets")))
 
 
-@on(PredictionsIssued)
 def check_targets(session: Session, issued: PredictionsIssued) -> None:
     changed = [each.asset.id for each in issued.issued if each.changed]
-    if loop_ids := [row.loop_id for row in _LOOPS_OF.run(session, assets=changed)]:
+    if loop_ids := [
+        row.loop_id for row in session.execute(_LOOPS_OF, {"assets": list(changed)}).all()
+    ]:
         for row in session.scalars(select(Loop).where(Loop.id.in_(loop_ids))).all():
             operations.request_check(session, row, issued.fleet.id)
 
 
-@on(RecommendationAnswered)
 def follow_answer(session: Session, answered: RecommendationAnswered) -> None:
     """Taking the advice records its tuning. Dismissing it after all puts the old one back."""
     advice, basis = answered.recommendation, answered.recommendation.basis
@@ -43,7 +41,6 @@ def follow_answer(session: Session, answered: RecommendationAnswered) -> None:
             operations.retune(session, row, Tuning(*basis["before"]), by=by, note=note, times=times)
 
 
-@on(FleetDeleting)
 def forget_loops(session: Session, deleting: FleetDeleting) -> None:
     """Left without its fleet, a loop would be open to every key."""
     for row in session.scalars(select(Loop)).all():

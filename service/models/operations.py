@@ -12,7 +12,6 @@ from sqlalchemy.orm import Session
 from prognostics.training import Trained
 from service.assets import operations as assets
 from service.core.problems import Problem, invalid, not_found
-from service.core.statements import Prepared
 from service.core.tables import Json
 from service.fleets import operations as fleets
 from service.fleets.tables import Fleet
@@ -26,10 +25,8 @@ _GROWTH = 1.2
 _GROWTH_WITHOUT_MODEL = 1.01  # a refused fleet is tried at once while small, and then now and then
 _CACHED_MODELS = 16
 
-_FACTS = Prepared(
-    select(Model.meaning, Model.method, Model.created_at).where(Model.id == bindparam("id"))
-)
-_PENDING = Prepared(select(Job.id, Job.kind).where(Job.outdates == bindparam("fleet")))
+_FACTS = select(Model.meaning, Model.method, Model.created_at).where(Model.id == bindparam("id"))
+_PENDING = select(Job.id, Job.kind).where(Job.outdates == bindparam("fleet"))
 _loaded: dict[tuple[int, datetime], Trained] = {}
 
 
@@ -74,17 +71,17 @@ def meaning_of(fleet: Fleet) -> str:
 
 def usable_id(session: Session, fleet: Fleet) -> int | None:
     """The active model's id, unless the fleet's limits have changed since its fit."""
-    model = _FACTS.first(session, id=fleet.active_model_id)
+    model = session.execute(_FACTS, {"id": fleet.active_model_id}).first()
     return fleet.active_model_id if model and model.meaning == meaning_of(fleet) else None
 
 
 def method_of(session: Session, model_id: int) -> str:
-    return _FACTS.first(session, id=model_id).method
+    return session.execute(_FACTS, {"id": model_id}).one().method
 
 
 def load(session: Session, model_id: int) -> Trained:
     """A stored model, ready to predict. For workers: it may import heavy libraries."""
-    key = (model_id, _FACTS.first(session, id=model_id).created_at)
+    key = (model_id, session.execute(_FACTS, {"id": model_id}).one().created_at)
     trained = _loaded.pop(key, None) or Trained.from_bytes(session.get_one(Model, model_id).trained)
     _loaded[key] = trained
     if len(_loaded) > _CACHED_MODELS:
@@ -123,7 +120,7 @@ def request_fit(session: Session, fleet: Fleet, request: ModelRequest) -> int:
         fleet.requests_made += 1
         payload["number"] = fleet.requests_made
         # What an automatic fit would find no longer matters, and it holds up this one.
-        for job_id, kind in _PENDING.run(session, fleet=fleet.id):
+        for job_id, kind in session.execute(_PENDING, {"fleet": fleet.id}).all():
             if kind == "refit":
                 jobs.cancel(session, job_id)
                 fleet.fit_basis = None
@@ -207,7 +204,7 @@ def refit_if_due(session: Session, fleet: Fleet, *, has_model: bool) -> None:
 
 def pending_jobs(session: Session, fleet: Fleet) -> list[str]:
     """The kinds of the unfinished jobs that will change the fleet's predictions."""
-    return [row.kind for row in _PENDING.run(session, fleet=fleet.id)]
+    return [row.kind for row in session.execute(_PENDING, {"fleet": fleet.id}).all()]
 
 
 def _training_fleet(session: Session, fleet: Fleet, request: ModelRequest) -> Fleet:

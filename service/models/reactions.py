@@ -2,19 +2,20 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from service.assets.operations import AssetsOutdated, request_refresh
-from service.core.announcements import on
 from service.core.problems import Problem
 from service.events.store import EventsChanged
 from service.fleets import operations as fleets
 from service.fleets.operations import FleetDeleting
 from service.fleets.tables import Fleet
+from service.http.web import url
 from service.jobs.operations import JobEnded
 from service.models import operations
+from service.models.operations import ModelTrained
+from service.notifications.outbox import emit
 
 _AFTER_FAILED_REFRESH_SECONDS = 60
 
 
-@on(JobEnded)
 def resume_refreshing(session: Session, ended: JobEnded) -> None:
     """Refreshes and refits that held back for a job go on, however it ended."""
     job = ended.job
@@ -32,23 +33,34 @@ def resume_refreshing(session: Session, ended: JobEnded) -> None:
 # assets that it did not touch from being served as fresh in between.
 
 
-@on(AssetsOutdated)
 def refit_on_growth(session: Session, outdated: AssetsOutdated) -> None:
     fleet = outdated.fleet
     if fleet.readings_written > operations.readings_before_refit(fleet):
         operations.refit_if_due(session, fleet, has_model=True)
 
 
-@on(EventsChanged)
 def refit_on_events(session: Session, changed: EventsChanged) -> None:
     if operations.learns_from_itself(changed.fleet):
         changed.fleet.endings_seen += 1
         operations.refit_if_due(session, changed.fleet, has_model=True)
 
 
-@on(FleetDeleting)
 def keep_training_fleets(session: Session, deleting: FleetDeleting) -> None:
     if session.scalar(
         select(Fleet.id).where(Fleet.training_fleet_id == deleting.fleet.id).limit(1)
     ):
         raise Problem(409, "Another fleet is trained on this one. Give it another model first.")
+
+
+def tell_of_model(session: Session, trained: ModelTrained) -> None:
+    fleet, model = trained.fleet.name, trained.model
+    data = {
+        "id": model.id,
+        "fleet": fleet,
+        "method": model.method,
+        "active": trained.activated,
+        "automatic": model.automatic,
+        "reason": model.reason,
+        "warnings": model.report.get("warnings", [])[:10],
+    }
+    emit(session, "model.trained", url("fleets", fleet, "models", model.id), [fleet], data)

@@ -10,11 +10,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
-from sqlalchemy import event, func, insert, select
+from sqlalchemy import delete, event, func, insert, select
 from sqlalchemy.orm import Session
 
 from service.core.announcements import announce
-from service.core.database import is_postgres
+from service.core.database import in_chunks, is_postgres
 from service.core.tables import Json, now
 from service.notifications.tables import Notification
 
@@ -65,3 +65,11 @@ def _store(session: Session) -> None:
         connection.execute(_TAKE_TURN)
     connection.execute(insert(Notification).values(created_at=now()), session.info["outbox"])
     session.info["outbox"] = []
+
+
+def forget_fleet(session: Session, name: str) -> None:
+    """Delete the notifications that concern a fleet, alone or with others."""
+    session.execute(delete(Notification).where(Notification.fleet == name))
+    shared = select(Notification.id, Notification.fleets).where(Notification.fleet.is_(None))
+    for chunk in in_chunks([row.id for row in session.execute(shared) if name in row.fleets]):
+        session.execute(delete(Notification).where(Notification.id.in_(chunk)))

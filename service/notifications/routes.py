@@ -11,7 +11,6 @@ from sqlalchemy.orm import Session
 
 from service.core.database import UNAVAILABLE, Database
 from service.core.problems import Problem
-from service.core.statements import Prepared
 from service.http.web import Db, Name, View, api_router
 from service.keys.access import Reader, authenticate
 from service.notifications import feed
@@ -21,7 +20,7 @@ from service.notifications.tables import Notification
 router = api_router("Notifications")
 
 _EVENT_STREAM = "text/event-stream"
-_LATEST = Prepared(select(func.max(Notification.id)))
+_LATEST = select(func.max(Notification.id))
 _POLL_SECONDS = 0.2
 _PING_SECONDS = 15
 

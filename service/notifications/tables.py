@@ -1,6 +1,6 @@
 from datetime import datetime
 
-from sqlalchemy import ForeignKey, Index
+from sqlalchemy import Index
 from sqlalchemy.orm import Mapped, mapped_column
 
 from service.core.tables import NEVER_REUSE_IDS, Base, Json
@@ -32,18 +32,3 @@ class FeedStart(Base):
 
     id: Mapped[int] = mapped_column(primary_key=True)
     position: Mapped[int]
-
-
-class AnnouncedPrediction(Base):
-    """What the last notification said of an asset, so that a slow drift too is told in the end."""
-
-    __tablename__ = "announced_predictions"
-
-    asset_id: Mapped[int] = mapped_column(
-        ForeignKey("assets.id", ondelete="CASCADE"), primary_key=True
-    )
-    status: Mapped[str]
-    life_start: Mapped[float]
-    lower: Mapped[float | None]
-    median: Mapped[float | None]
-    """Ages at failure; None for one that is never reached."""

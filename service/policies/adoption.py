@@ -5,20 +5,19 @@ from sqlalchemy.orm import Session
 
 from service.assets.operations import mark_stale
 from service.core.problems import Problem
-from service.core.statements import Prepared
 from service.fleets.tables import Fleet
 from service.models.operations import meaning_of
 from service.policies.tables import Policy
 
-_ADOPTED = Prepared(
-    select(Policy.id, Policy.meaning).where(Policy.fleet_id == bindparam("fleet"), Policy.adopted)
+_ADOPTED = select(Policy.id, Policy.meaning).where(
+    Policy.fleet_id == bindparam("fleet"), Policy.adopted
 )
 
 
 def adopted(session: Session, fleet: Fleet) -> Policy | None:
     """The adopted policy, unless the fleet's limits or units have changed since it was found."""
     session.flush()
-    row = _ADOPTED.first(session, fleet=fleet.id)
+    row = session.execute(_ADOPTED, {"fleet": fleet.id}).first()
     return session.get(Policy, row.id) if row and row.meaning == meaning_of(fleet) else None
 
 

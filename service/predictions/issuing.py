@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from sqlalchemy import select
+from sqlalchemy import bindparam, select
 from sqlalchemy.orm import Session
 
 from prognostics.chain.drafting import Draft
@@ -13,7 +13,6 @@ from prognostics.chain.timeline import Timeline
 from prognostics.history import limits_of
 from service.assets.tables import UNKNOWN_URGENCY, Asset
 from service.core.announcements import announce
-from service.core.statements import among
 from service.core.tables import Json
 from service.fleets.operations import signals_of
 from service.fleets.tables import Fleet
@@ -27,7 +26,7 @@ _CONTENT = ("model_id", "life_start", "as_of", "pace", "law", "early", "late", "
 _CURRENT = (
     select(Asset, Prediction)
     .outerjoin(Prediction, Prediction.id == Asset.prediction_id)
-    .where(among(Asset.id, "ids"))
+    .where(Asset.id.in_(bindparam("ids")))
     .order_by(Asset.id)
 )
 

@@ -8,11 +8,11 @@ from sqlalchemy.orm import Session
 from prognostics.chain.drafting import draft_predictions
 from prognostics.chain.figures import Question, answers
 from prognostics.history import limits_of
-from service.assets.operations import in_chunks, request_refresh
+from service.assets.operations import request_refresh
 from service.assets.tables import Asset
 from service.core.announcements import announce
+from service.core.database import in_chunks
 from service.core.problems import invalid
-from service.core.statements import Prepared, among
 from service.fleets import operations as fleets
 from service.fleets.tables import Fleet
 from service.fleets.time_axis import TimeAxis
@@ -24,19 +24,20 @@ from service.predictions.issuing import PredictionsDrafted, issue, shared_member
 
 _GROUP = 200  # assets a transaction: uploads to the fleet wait while one is stored
 
-_STALE = Prepared(
+_STALE = (
     select(Asset.id)
     .where(Asset.fleet_id == bindparam("fleet"), Asset.stale_since.is_not(None))
     .order_by(Asset.stale_since)
 )
-_MEMBERS = Prepared(select(Asset.id, Asset.name, Asset.version).where(among(Asset.id, "ids")))
-_TRAINEES = Prepared(select(Fleet.id).where(Fleet.training_fleet_id == bindparam("fleet")))
+_MEMBERS = select(Asset.id, Asset.name, Asset.version).where(Asset.id.in_(bindparam("ids")))
+_TRAINEES = select(Fleet.id).where(Fleet.training_fleet_id == bindparam("fleet"))
 
 
 @untyped_task("refresh", routine=True)
 def refresh(attempt: Attempt) -> None:
     fleet_id = attempt.payload["fleet_id"]
-    stale = [row.id for row in attempt.db.rows(_STALE, fleet=fleet_id)]
+    with attempt.db.read() as session:
+        stale = session.scalars(_STALE, {"fleet": fleet_id}).all()
     if not stale:
         with attempt.finish() as session:
             _refit_if_due(session, fleets.lock_by_id(session, fleet_id))
@@ -51,7 +52,7 @@ def _refresh_group(attempt: Attempt, fleet_id: int, asset_ids: Sequence[int], la
         model_id = models.usable_id(session, fleet)
         trained = None if model_id is None else models.load(session, model_id)
         fit_was_pending = model_id is None and bool(models.pending_jobs(session, fleet))
-        rows = _MEMBERS.run(session, ids=asset_ids)
+        rows = session.execute(_MEMBERS, {"ids": asset_ids}).all()
         timelines = load_timelines(session, fleet, {row.id: row.name for row in rows})
     made = draft_predictions(
         list(timelines.values()),
@@ -75,7 +76,7 @@ def _refresh_group(attempt: Attempt, fleet_id: int, asset_ids: Sequence[int], la
         if last:
             _refit_if_due(session, fleet)
         if last and drafts:
-            for trainee in _TRAINEES.run(session, fleet=fleet_id):
+            for trainee in session.execute(_TRAINEES, {"fleet": fleet_id}).all():
                 request_refresh(session, fleets.get_by_id(session, trainee.id))
 
 

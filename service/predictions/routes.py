@@ -10,7 +10,6 @@ from prognostics.life import RemainingLife
 from service.assets import operations as assets
 from service.assets.tables import Asset
 from service.core.problems import Problem
-from service.core.statements import Prepared
 from service.core.tables import Json
 from service.fleets import operations as fleets
 from service.fleets.tables import Fleet
@@ -42,7 +41,7 @@ _COLUMNS = select(
 ).join_from(Asset, Fleet)
 _CURRENT = _COLUMNS.outerjoin(Prediction, Prediction.id == Asset.prediction_id)
 _PAST = _COLUMNS.join(Prediction, Prediction.asset_id == Asset.id)
-_ONE = Prepared(_CURRENT.where(Fleet.name == bindparam("fleet"), Asset.name == bindparam("asset")))
+_ONE = _CURRENT.where(Fleet.name == bindparam("fleet"), Asset.name == bindparam("asset"))
 
 
 async def _question(

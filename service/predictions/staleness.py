@@ -7,7 +7,6 @@ from sqlalchemy import bindparam, exists, select
 from sqlalchemy.orm import Session
 
 from service.assets.tables import Asset
-from service.core.statements import Prepared
 from service.fleets.tables import Fleet
 from service.http.web import Db
 from service.jobs.tables import Job
@@ -20,8 +19,8 @@ ASSET_IS_STALE = Asset.stale_since.is_not(None) | _JOB_PENDING
 """For a query that joins assets and fleets."""
 
 _ANY_STALE = exists().where(Asset.fleet_id == Fleet.id, Asset.stale_since.is_not(None))
-_FLEET_STALE = Prepared(select(_ANY_STALE | _JOB_PENDING).where(Fleet.name == bindparam("fleet")))
-_ASSET_STALE = Prepared(
+_FLEET_STALE = select(_ANY_STALE | _JOB_PENDING).where(Fleet.name == bindparam("fleet"))
+_ASSET_STALE = (
     select(ASSET_IS_STALE)
     .join_from(Asset, Fleet)
     .where(Fleet.name == bindparam("fleet"), Asset.name == bindparam("asset"))
@@ -29,7 +28,7 @@ _ASSET_STALE = Prepared(
 
 
 def fleet_is_stale(session: Session, fleet: str) -> bool:
-    return bool(_FLEET_STALE.scalar(session, fleet=fleet))
+    return bool(session.scalar(_FLEET_STALE, {"fleet": fleet}))
 
 
 async def _wait_until_fresh(request: Request, caller: Reader, db: Db) -> None:

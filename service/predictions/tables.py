@@ -40,3 +40,18 @@ class Prediction(Base):
         if self.early is None or self.late is None:
             return None
         return RemainingLife.from_bytes(self.early), RemainingLife.from_bytes(self.late)
+
+
+class AnnouncedPrediction(Base):
+    """What the last notification said of an asset, so that a slow drift too is told in the end."""
+
+    __tablename__ = "announced_predictions"
+
+    asset_id: Mapped[int] = mapped_column(
+        ForeignKey("assets.id", ondelete="CASCADE"), primary_key=True
+    )
+    status: Mapped[str]
+    life_start: Mapped[float]
+    lower: Mapped[float | None]
+    median: Mapped[float | None]
+    """Ages at failure; None for one that is never reached."""

@@ -7,12 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import psycopg
 from sqlalchemy import bindparam, text, update
+from sqlalchemy.exc import DBAPIError
 from sqlalchemy.orm import Session
 
 from prognostics.arrays import Floats, Ints
-from service.assets.operations import in_chunks
-from service.core.database import is_postgres
-from service.core.statements import Prepared, translated
+from service.core.database import in_chunks, is_postgres
 from service.readings.tables import Reading
 
 Row = tuple[int, float, bytes]
@@ -28,14 +27,10 @@ class NamedRow(NamedTuple):
 _FEW, _MANY = 20, 2000
 _THE_ROW = (Reading.asset_id == bindparam("asset")) & (Reading.time == bindparam("at"))
 _REWRITE = update(Reading).where(_THE_ROW).values(cells=bindparam("packed"))
-_APPEND = Prepared(
-    text(
-        "INSERT INTO readings (asset_id, time, cells) SELECT id, :at, :packed FROM assets "
-        "WHERE fleet_id = :fleet AND name = :asset ON CONFLICT DO NOTHING RETURNING asset_id"
-    )
-    .bindparams(*map(bindparam, ("at", "packed", "fleet", "asset")))
-    .columns(Reading.asset_id)
-)
+_APPEND = text(
+    "INSERT INTO readings (asset_id, time, cells) SELECT id, :at, :packed FROM assets "
+    "WHERE fleet_id = :fleet AND name = :asset ON CONFLICT DO NOTHING RETURNING asset_id"
+).columns(Reading.asset_id)
 _COPY = "COPY readings (asset_id, time, cells) FROM STDIN (FORMAT BINARY)"
 
 
@@ -97,12 +92,16 @@ def insert(session: Session, rows: list[Row]) -> None:
             for row in rows:
                 copy.write_row(row)
     except psycopg.Error as error:
-        raise translated(connection, _COPY, error) from error
+        if connection.connection.broken:
+            connection.invalidate(error)
+        # As SQLAlchemy would raise it, by which callers know whether to try again.
+        raise DBAPIError.instance(_COPY, None, error, psycopg.Error) from error
 
 
 def append(session: Session, fleet_id: int, row: NamedRow) -> int | None:
     """Insert one row and give its asset's id; or None if the asset is new, or the row is not."""
-    return _APPEND.scalar(session, fleet=fleet_id, asset=row.asset, at=row.time, packed=row.cells)
+    values = {"fleet": fleet_id, "asset": row.asset, "at": row.time, "packed": row.cells}
+    return session.connection().scalar(_APPEND, values)
 
 
 def rewrite(session: Session, rows: list[Row]) -> None:

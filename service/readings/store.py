@@ -12,14 +12,13 @@ from prognostics.arrays import Floats, Ints
 from prognostics.reading.long_form import NO_SIGNAL, Values
 from service.assets import operations as assets
 from service.core.problems import Problem
-from service.core.statements import Prepared
 from service.fleets.tables import Fleet
 from service.readings import rows as bulk
 from service.readings.tables import CELL, Reading
 
 MAX_SIGNALS = 5000
 
-_COUNT = Prepared(
+_COUNT = (
     update(Fleet)
     .where(Fleet.id == bindparam("fleet"))
     .values(readings_written=Fleet.readings_written + bindparam("rows"))
@@ -56,7 +55,7 @@ def write(session: Session, fleet: Fleet, values: Values, *, replace: bool = Fal
     """
     if not values.row.size:
         return Written()
-    one = as_one_row(fleet, values)
+    one = _as_one_row(fleet, values)
     if one and (asset_id := bulk.append(session, fleet.id, one)):
         _count(session, fleet, 1)
         assets.mark_stale(session, fleet, [asset_id])
@@ -135,7 +134,7 @@ def write(session: Session, fleet: Fleet, values: Values, *, replace: bool = Fal
     return Written(accepted, duplicates, sorted(conflicts, key=lambda conflict: conflict.row))
 
 
-def as_one_row(fleet: Fleet, values: Values) -> bulk.NamedRow | None:
+def _as_one_row(fleet: Fleet, values: Values) -> bulk.NamedRow | None:
     """`values`, if they are one row of signals that the fleet has: that needs no merging."""
     if values.row[0] != values.row[-1]:
         return None
@@ -178,7 +177,7 @@ class _Cells:
 
 def _count(session: Session, fleet: Fleet, rows: int) -> None:
     """Add to the fleet's `readings_written` at once: it is all that most uploads would flush."""
-    total = _COUNT.scalar(session, fleet=fleet.id, rows=rows)
+    total = session.connection().scalar(_COUNT, {"fleet": fleet.id, "rows": rows})
     set_committed_value(fleet, "readings_written", total)
 
 

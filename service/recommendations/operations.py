@@ -7,14 +7,13 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import orjson
-from sqlalchemy import select
+from sqlalchemy import bindparam, select
 from sqlalchemy.orm import Session
 
 from prognostics.storage import jsonable
 from service.assets.tables import Asset
 from service.core.announcements import announce
 from service.core.problems import Problem
-from service.core.statements import among
 from service.core.tables import Json, now
 from service.fleets.tables import Fleet
 from service.http.web import url
@@ -26,7 +25,9 @@ from service.recommendations.tables import LIVE, Recommendation, Status
 _SOONER, _LATER = 0.15, 0.3
 _TO_REOPEN = 2.5  # times as far, to overturn an answer
 _MOST_DETAIL_BYTES = 40_000  # a CloudEvent should stay within 64 KiB
-_STANDING = select(Recommendation).where(among(Recommendation.slot, "slots")).with_for_update()
+_STANDING = (
+    select(Recommendation).where(Recommendation.slot.in_(bindparam("slots"))).with_for_update()
+)
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,6 @@ from prognostics.maintenance.advice import FAILED, Advice, advise
 from prognostics.maintenance.costs import Costs
 from prognostics.maintenance.following import follow
 from prognostics.maintenance.policy import Rule
-from service.core.announcements import on
 from service.fleets.operations import FleetDeleting
 from service.fleets.schemas import FleetSettings
 from service.fleets.tables import Fleet
@@ -27,7 +26,6 @@ from service.recommendations.tables import Recommendation
 _NOISE = 0.02  # of the life: a date that moves by less is not told again
 
 
-@on(PredictionsIssued)
 def advise_on_wear(session: Session, issued: PredictionsIssued) -> None:
     adviser = _Adviser(session, issued.fleet)
     targets = [Target("wear", issued.fleet, each.asset) for each in issued.issued]
@@ -158,7 +156,6 @@ class _Adviser:
         )
 
 
-@on(FleetDeleting)
 def forget_shared_advice(session: Session, deleting: FleetDeleting) -> None:
     """Advice on a system has no fleet of its own, so no cascade reaches it."""
     for row in session.scalars(select(Recommendation).where(Recommendation.fleet_id.is_(None))):

@@ -13,8 +13,8 @@ from prognostics.chain.timeline import Span
 from prognostics.evaluation.outcomes import Outcomes
 from prognostics.evaluation.quantiles import Quantiles
 from prognostics.life import RemainingLife
-from service.assets.operations import in_chunks
 from service.assets.tables import Asset
+from service.core.database import in_chunks
 from service.fleets.tables import Fleet
 from service.fleets.time_axis import TimeAxis
 from service.lives.loading import load_timelines

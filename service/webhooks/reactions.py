@@ -3,7 +3,6 @@ from datetime import timedelta
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from service.core.announcements import on
 from service.core.tables import now
 from service.jobs.operations import JobEnded
 from service.notifications.outbox import Notifying
@@ -13,13 +12,11 @@ from service.webhooks.tables import Webhook
 _ENABLED = select(Webhook.id, Webhook.paused_until).where(Webhook.enabled).order_by(Webhook.id)
 
 
-@on(Notifying)
 def wake_webhooks(session: Session, notifying: Notifying) -> None:
     for webhook_id, paused_until in session.connection().execute(_ENABLED).all():
         schedule(session, webhook_id, paused_until)
 
 
-@on(JobEnded)
 def outlive_workers(session: Session, ended: JobEnded) -> None:
     """However many workers die in the middle of a delivery, it is tried again."""
     if ended.job.kind == "deliver" and ended.job.status == "failed":

@@ -20,10 +20,9 @@ import prognostics
 from prognostics.methods import METHODS
 from service.core.database import Database
 from service.core.settings import Environment, Settings
-from service.http.app import create_app
 from service.models.schemas import adapter, argument_types
+from service.wiring import create_app, load_tasks
 from wearcast.cli import application
-from workers.runner import load_tasks
 
 RELEASED = Path(__file__).with_name("released.txt")
 _BOUNDS = (

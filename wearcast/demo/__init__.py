@@ -1,18 +1,29 @@
 """Simulated fleets that show what the service does, posted through its public API.
 
-Each module here has `NAME`, the path of the first thing that it makes, and `seed(api)`. A module
+Each of `PARTS` has `NAME`, the path of the first thing that it makes, and `seed(api)`. A module
 whose `NAME` exists is skipped, so a second start adds nothing.
 """
 
-import sys
 from collections.abc import Iterator
+from importlib import import_module
 
 import httpx2
 import structlog
 
-from service.core.discovery import modules_in
-
 log = structlog.get_logger()
+
+# The greeting suggests a request about the lasers, so they are fitted first.
+PARTS = (
+    "lasers",
+    "bearings",
+    "capacitors",
+    "chambers",
+    "compressors",
+    "cooling",
+    "gaskets",
+    "gears",
+    "servos",
+)
 
 
 def seed(address: str, key: str) -> Iterator[str]:
@@ -22,9 +33,6 @@ def seed(address: str, key: str) -> Iterator[str]:
         if response.is_error and response.request.method != "GET":
             raise RuntimeError(f"{response.request.url.path}: {response.read().decode()}")
 
-    parts = {
-        module.__name__.rpartition(".")[2]: module for module in modules_in(sys.modules[__name__])
-    }
     with httpx2.Client(
         base_url=address,
         headers={"Authorization": f"Bearer {key}"},
@@ -32,11 +40,11 @@ def seed(address: str, key: str) -> Iterator[str]:
         trust_env=False,
         event_hooks={"response": [check]},
     ) as api:
-        # The greeting suggests a request about the lasers, so they are fitted first.
-        for name in dict.fromkeys(["lasers", *parts]):
+        for name in PARTS:
+            part = import_module(f"{__name__}.{name}")
             try:
-                if api.get(parts[name].NAME).status_code == 404:
-                    parts[name].seed(api)
+                if api.get(part.NAME).status_code == 404:
+                    part.seed(api)
             except httpx2.TransportError:
                 return  # the service is stopping
             except Exception:

@@ -7,28 +7,29 @@ from contextlib import suppress
 from functools import partial
 
 from anyio import CancelScope, to_thread
-from fastapi import FastAPI
 from starlette.datastructures import Headers
 from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from prognostics.reading import limits
 from service.core.database import UNAVAILABLE, Database
 from service.core.problems import Problem
 from service.http.idempotency.records import Answer, Attempt, acting
-from service.ingest.bodies import boundary_of
+from service.http.web import boundary_of
 
 MAX_KEY_LENGTH = 255
 
-_REPEATABLE = ("/readings", "/events", "/batches", "/api/v2/write")
-"""Rows that are stored already count as duplicates."""
 _NOT_KEPT = (403, 404, 413, 415, 429)
 """Refusals that come before the body is read, and may be mended without changing it."""
 
 
 class Idempotency:
-    def __init__(self, app: ASGIApp) -> None:
+    """A POST to a path that ends in one of `repeatable` does no harm if it acts twice. No more
+    than `most_bytes` of a body are read for its fingerprint."""
+
+    def __init__(self, app: ASGIApp, repeatable: tuple[str, ...], most_bytes: int) -> None:
         self.app = app
+        self._repeatable = repeatable
+        self._most_bytes = most_bytes
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope.get("method") != "POST" or "caller" not in scope.get("state", ()):
@@ -44,10 +45,10 @@ class Idempotency:
         credential = headers["authorization"].split()[-1]
         attempt = Attempt(db, repr((credential, scope["path"], key)).encode())
         body = _Body(receive, scope["query_string"], boundary_of(headers.get("content-type")))
-        repeatable = scope["path"].endswith(_REPEATABLE)
+        repeatable = scope["path"].endswith(self._repeatable)
         if earlier := await to_thread.run_sync(partial(attempt.begin, repeatable=repeatable)):
             fingerprint, answer = earlier
-            if fingerprint != await body.fingerprint():
+            if fingerprint != await body.fingerprint(self._most_bytes):
                 raise Problem(
                     422,
                     "This Idempotency-Key was used with another body or query. Use a new key.",
@@ -80,7 +81,7 @@ class Idempotency:
             content = b"".join(part.get("body", b"") for part in parts)
             answer = Answer(start["status"], list(start["headers"]), content)
             if answer.status < 500 and answer.status not in _NOT_KEPT:
-                conclude = partial(attempt.finish, await body.fingerprint(), answer)
+                conclude = partial(attempt.finish, await body.fingerprint(self._most_bytes), answer)
             return answer
         finally:
             acting.reset(token)
@@ -119,13 +120,9 @@ class _Body:
             self._digest.update(data)
         return message
 
-    async def fingerprint(self) -> str:
-        while not self._ended and self._size <= limits.BODY_BYTES:
+    async def fingerprint(self, most_bytes: int) -> str:
+        while not self._ended and self._size <= most_bytes:
             if (await self.receive())["type"] == "http.disconnect":
                 raise ClientDisconnect
         self._digest.update(self._tail)
         return self._digest.hexdigest()
-
-
-def install(app: FastAPI) -> None:
-    app.add_middleware(Idempotency)

@@ -1,0 +1,178 @@
+"""The one list of the service's parts, in the order in which they run.
+
+Modules are listed by name, so that each process loads only what it needs: a worker no routes, and
+the API none of the libraries that jobs use.
+"""
+
+from importlib import import_module
+
+from fastapi import FastAPI
+from starlette.middleware import Middleware
+
+from prognostics.reading import limits
+from service.assets.operations import AssetsOutdated
+from service.batches import reactions as batches
+from service.batches.annotations import AnnotationChanged
+from service.batches.store import BatchesChanged
+from service.core.announcements import Reactions, subscribe
+from service.core.database import Database
+from service.events.store import EventsChanged
+from service.exports.middleware import CsvOnRequest
+from service.fleets import reactions as fleets
+from service.fleets.operations import FleetChanged, FleetDeleting
+from service.health import reactions as health
+from service.http.app import assemble
+from service.http.gateway import Gateway
+from service.http.idempotency.middleware import Idempotency
+from service.http.throttle import Throttle, ThrottleSettings
+from service.jobs.operations import JobEnded, JobWithdrawing
+from service.keys.access import authenticate
+from service.loops import reactions as loops
+from service.models import reactions as models
+from service.models.operations import ModelTrained
+from service.notifications import reactions as notifications
+from service.notifications.outbox import Notifying
+from service.operations.latency import observe_request
+from service.predictions import reactions as predictions
+from service.predictions.issuing import PredictionsDrafted, PredictionsIssued
+from service.recommendations import reactions as recommendations
+from service.recommendations.operations import RecommendationAnswered
+from service.systems import reactions as systems
+from service.track_record import reactions as track_record
+from service.webhooks import reactions as webhooks
+
+ROUTES = (
+    "collectors",
+    "ingest",
+    "predictions",
+    "assets",
+    "batches",
+    "dashboard",
+    "events",
+    "exports",
+    "fleets",
+    "health",
+    "jobs",
+    "keys",
+    "loops",
+    "models",
+    "notifications",
+    "operations",
+    "policies",
+    "readings",
+    "recommendations",
+    "simulations",
+    "systems",
+    "track_record",
+    "webhooks",
+)
+"""Folders with a `routes.py`. Routes are tried in turn, so the busiest come first."""
+
+TABLES = (
+    "assets",
+    "batches",
+    "collectors",
+    "events",
+    "fleets",
+    "health",
+    "http.idempotency",
+    "jobs",
+    "keys",
+    "loops",
+    "models",
+    "notifications",
+    "operations",
+    "policies",
+    "predictions",
+    "readings",
+    "recommendations",
+    "systems",
+    "track_record",
+    "webhooks",
+)
+"""Folders with a `tables.py`."""
+
+JOBS = (
+    "batches",
+    "health",
+    "loops",
+    "models",
+    "notifications",
+    "operations",
+    "policies",
+    "predictions",
+    "simulations",
+    "systems",
+    "track_record",
+    "webhooks",
+)
+"""Folders with a `jobs.py`."""
+
+REACTIONS: Reactions = {
+    FleetChanged: [batches.follow_settings],
+    FleetDeleting: [
+        fleets.forget_jobs,
+        loops.forget_loops,
+        models.keep_training_fleets,
+        fleets.forget_notifications,
+        recommendations.forget_shared_advice,
+        systems.keep_members,
+    ],
+    AssetsOutdated: [models.refit_on_growth],
+    EventsChanged: [health.recut_cycles, models.refit_on_events],
+    BatchesChanged: [health.score_new_batches],
+    AnnotationChanged: [health.apply_annotation],
+    ModelTrained: [models.tell_of_model],
+    PredictionsDrafted: [health.describe_index, track_record.warn_of_a_poor_record],
+    PredictionsIssued: [
+        loops.check_targets,
+        predictions.tell_of_predictions,
+        recommendations.advise_on_wear,
+        systems.reassess_plans,
+        track_record.score_ended_lives,
+    ],
+    RecommendationAnswered: [loops.follow_answer],
+    JobWithdrawing: [fleets.lock_outdated_fleet],
+    JobEnded: [
+        health.follow_job,
+        models.resume_refreshing,
+        notifications.tell_of_failed_job,
+        webhooks.outlive_workers,
+    ],
+    Notifying: [notifications.wake_stream, webhooks.wake_webhooks],
+}
+
+
+def middleware() -> list[Middleware]:
+    """From the outside in."""
+    return [
+        Middleware(Gateway, authenticate=authenticate, observe=observe_request),
+        Middleware(Throttle, rate=ThrottleSettings().requests_per_second),
+        Middleware(
+            Idempotency,
+            repeatable=("/readings", "/events", "/batches", "/api/v2/write"),
+            most_bytes=limits.BODY_BYTES,
+        ),
+        Middleware(CsvOnRequest),
+    ]
+
+
+def connect() -> None:
+    """What a process does before it writes: foreign keys resolve only once all tables are known."""
+    for folder in TABLES:
+        import_module(f"service.{folder}.tables")
+    subscribe(REACTIONS)
+
+
+def load_tasks() -> None:
+    """`connect`, and learn what each kind of job does."""
+    connect()
+    for folder in JOBS:
+        import_module(f"service.{folder}.jobs")
+
+
+def create_app(db: Database) -> FastAPI:
+    """The API on `db`. Running its jobs is the business of `workers`."""
+    connect()
+    routers = [import_module(f"service.{folder}.routes").router for folder in ROUTES]
+    return assemble(db, routers, middleware())
