@@ -1,43 +1,33 @@
 """Fits health indices, and scores batches as they land."""
 
 import numpy as np
-from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from prognostics.errors import CannotFit
 from prognostics.health.fitting import Fit, fit_index
-from prognostics.health.index import Score
 from service.assets.operations import mark_stale
-from service.assets.tables import Asset
-from service.batches.tables import Batch
 from service.core.database import in_chunks
-from service.core.problems import Problem
 from service.fleets import operations as fleets
 from service.fleets.tables import Fleet
-from service.fleets.time_axis import TimeAxis
-from service.health import learning, operations, scoring, validation
-from service.health.cycles import Calendar
-from service.health.schemas import FilterRequest, IndexRequest, IndexView
-from service.health.tables import IndexState, IndexVersion, Progress, Value
+from service.health import learning, operations, scoring, showing, validation
+from service.health.payloads import ActivateIndex, FilterHealth, FitIndex, LearnIndex, ScoreBatches
+from service.health.schemas import IndexRequest
+from service.health.tables import IndexState, IndexVersion
 from service.http.web import url
-from service.jobs.attempt import Attempt, untyped_task
-
-_ASSETS_AT_ONCE = 50
-_BATCHES_AT_ONCE = 1000
-_MOST_FILTERED = 20_000
+from service.jobs.attempt import Attempt, task
 
 
-@untyped_task("score_batches", routine=True)
-def score_batches(attempt: Attempt) -> None:
-    _score_pending(attempt, finish=True)
+@task(ScoreBatches)
+def score_batches(attempt: Attempt, job: ScoreBatches) -> None:
+    _score_pending(attempt, job.fleet_id, finish=True)
 
 
-@untyped_task("fit_index")
-def fit(attempt: Attempt) -> None:
-    stored = attempt.payload["request"]
-    request = IndexRequest.model_validate(stored)
+@task(FitIndex)
+def fit(attempt: Attempt, job: FitIndex) -> None:
+    request = job.request
+    stored = request.model_dump(mode="json", exclude_defaults=True) | {"method": request.method}
     with attempt.db.read() as session:
-        fleet = fleets.get_by_id(session, attempt.payload["fleet_id"])
+        fleet = fleets.get_by_id(session, job.fleet_id)
         cycles = learning.stored_cycles(session, fleet, request.assets)
     chosen = learning.for_training(fleet, cycles, request)
     found = _fit(attempt, fleet, request, chosen)
@@ -49,7 +39,7 @@ def fit(attempt: Attempt) -> None:
     _score_all(attempt, version)
     with attempt.finish() as session:
         fleet, state, version = _finished(session, version)
-        if _in_force(attempt, state):
+        if _takes_effect(job.number, state):
             state.learns, state.basis = request.learns, learning.basis_of(fleet, cycles, chosen)
             learning.activate(session, fleet, state, version, reissue=True)
         else:
@@ -57,27 +47,29 @@ def fit(attempt: Attempt) -> None:
         _publish(attempt, session, fleet, version)
 
 
-@untyped_task("activate_index")
-def activate(attempt: Attempt) -> None:
+@task(ActivateIndex)
+def activate(attempt: Attempt, job: ActivateIndex) -> None:
     with attempt.db.read() as session:
-        fleet = fleets.get_by_id(session, attempt.payload["fleet_id"])
-        version = operations.get(session, fleet, attempt.payload["index_id"])
+        fleet = fleets.get_by_id(session, job.fleet_id)
+        version = operations.get(session, fleet, job.index_id)
     _score_all(attempt, version)
     with attempt.finish() as session:
         fleet, state, version = _finished(session, version)
-        if _in_force(attempt, state):
+        if _takes_effect(job.number, state):
             state.learns = False
             learning.activate(session, fleet, state, version, reissue=True)
         _publish(attempt, session, fleet, version)
 
 
-@untyped_task("learn_index", routine=True)
-def learn(attempt: Attempt) -> None:
+@task(LearnIndex)
+def learn(attempt: Attempt, job: LearnIndex) -> None:
     """Fit again on the finished cycles; the new version takes over only if it is no worse."""
-    _score_pending(attempt, finish=False)  # so that the holder has been tried on the latest cycle
+    _score_pending(
+        attempt, job.fleet_id, finish=False
+    )  # so that the holder has been tried on the latest cycle
     with attempt.db.read() as session:
-        fleet = fleets.get_by_id(session, attempt.payload["fleet_id"])
-        state, holder = session.get_one(IndexState, fleet.id), operations.active(session, fleet)
+        fleet = fleets.get_by_id(session, job.fleet_id)
+        state, holder = operations.existing_state(session, fleet), operations.active(session, fleet)
         stored = holder.request if holder else {"method": "auto"}
         request, old = IndexRequest.model_validate(stored), holder and operations.load(holder)
         cycles = learning.stored_cycles(session, fleet, request.assets)
@@ -94,7 +86,7 @@ def learn(attempt: Attempt) -> None:
         # Data that do not allow an index yet are no failure: nobody asked for this one.
         with attempt.finish() as session:
             mark_stale(session, fleets.lock_by_id(session, fleet.id))
-            state = session.get_one(IndexState, fleet.id)
+            state = operations.existing_state(session, fleet)
             state.basis, state.refusal = basis, f"The last try gave none: {refusal}."
         return
     settled = (
@@ -121,27 +113,14 @@ def learn(attempt: Attempt) -> None:
             learning.activate(session, fleet, state, version, reissue=not settled)
 
 
-@untyped_task("filter_health")
-def filter_health(attempt: Attempt) -> None:
-    asset_id, index_id = attempt.payload["asset_id"], attempt.payload["index_id"]
+@task(FilterHealth)
+def filter_health(attempt: Attempt, job: FilterHealth) -> None:
     with attempt.db.read() as session:
-        axis = TimeAxis.of(fleets.get_by_id(session, attempt.payload["fleet_id"]))
-        query = select(Batch.name, Batch.time, Value.value).join_from(Batch, Value)
-        query = query.where(
-            Batch.asset_id == asset_id, Value.index_id == index_id, Value.value.is_not(None)
-        )
-        rows = session.execute(
-            query.order_by(Batch.time.desc(), Batch.id.desc()).limit(_MOST_FILTERED)
-        ).all()
-        start = Calendar.of(session, asset_id).start_of(rows[0].time if rows else 0)
-    rows = [row for row in reversed(rows) if row.time > start]
-    smoother = FilterRequest.model_validate(attempt.payload["request"]).filter
-    filtered = smoother.apply(np.array([row.value for row in rows], dtype=np.float64))
-    items = [
-        {"batch": row.name, "time": axis.show(row.time), "value": row.value, "filtered": value}
-        for row, value in zip(rows, filtered.tolist(), strict=True)
-    ]
-    attempt.result = {"index": index_id, "items": items}
+        fleet = fleets.get_by_id(session, job.fleet_id)
+        items = showing.latest_cycle(session, fleet, job.asset_id, job.index_id)
+    filtered = job.request.filter.apply(np.array([i["value"] for i in items], dtype=np.float64))
+    items = [item | {"filtered": v} for item, v in zip(items, filtered.tolist(), strict=True)]
+    attempt.result = {"index": job.index_id, "items": items}
 
 
 def _fit(
@@ -154,37 +133,19 @@ def _fit(
     return fit_index(cycles, request.method, request.options, attempt.progress)
 
 
-def _score_pending(attempt: Attempt, *, finish: bool) -> None:
+def _score_pending(attempt: Attempt, fleet_id: int, *, finish: bool) -> None:
     """Score outside the fleet's lock, then write values and readings under it, group by group."""
-    fleet_id = attempt.payload["fleet_id"]
-    waiting = (
-        select(Progress)
-        .join(Asset)
-        .where(Asset.fleet_id == fleet_id, Progress.pending_from.is_not(None))
-    )
     more = True
     while more:
         attempt.progress(0, "scoring batches")
-        scores: dict[int, Score] = {}
         with attempt.db.read() as session:
             version = operations.active(session, fleets.get_by_id(session, fleet_id))
-            rows = session.scalars(waiting.limit(_ASSETS_AT_ONCE)).all()
-            for row in rows:
-                if version and len(scores) < _BATCHES_AT_ONCE:
-                    query = scoring.unscored(version.id).where(
-                        Batch.asset_id == row.asset_id, Batch.time >= row.pending_from
-                    )
-                    batches = session.execute(
-                        query.order_by(Batch.time).limit(_BATCHES_AT_ONCE)
-                    ).all()
-                    scores |= scoring.compute(session, version, batches)
-        # Batches that land from here on queue a job of their own.
-        more = len(rows) == _ASSETS_AT_ONCE or len(scores) >= _BATCHES_AT_ONCE
+            asset_ids, scores, more = scoring.compute_pending(session, fleet_id, version)
         with attempt.finish() if finish and not more else attempt.write() as session:
             fleet = fleets.lock_by_id(session, fleet_id)
             if version:
                 scoring.save(session, version.id, scores)
-            _bring_up_to_date(session, fleet, [row.asset_id for row in rows])
+            _bring_up_to_date(session, fleet, asset_ids)
 
 
 def _bring_up_to_date(session: Session, fleet: Fleet, asset_ids: list[int]) -> None:
@@ -199,40 +160,36 @@ def _bring_up_to_date(session: Session, fleet: Fleet, asset_ids: list[int]) -> N
 def _score_all(attempt: Attempt, version: IndexVersion) -> None:
     """Score a version's batches ahead of its activation, which is then one short transaction."""
     with attempt.db.read() as session:
-        query = scoring.unscored(version.id).join(Asset).where(Asset.fleet_id == version.fleet_id)
-        batches = session.execute(query).all()
-    for done, chunk in enumerate(in_chunks(batches, _BATCHES_AT_ONCE)):
-        attempt.progress(0.9 + 0.1 * done * _BATCHES_AT_ONCE / len(batches), "scoring batches")
+        batches = scoring.all_unscored(session, version)
+    for done, chunk in enumerate(in_chunks(batches, scoring.BATCHES_AT_ONCE)):
+        attempt.progress(
+            0.9 + 0.1 * done * scoring.BATCHES_AT_ONCE / len(batches), "scoring batches"
+        )
         with attempt.db.read() as session:
-            scores = scoring.compute(session, _own(session, version), chunk)
+            scores = scoring.compute(session, operations.reread(session, version), chunk)
         with attempt.write() as session:
             fleets.lock_by_id(session, version.fleet_id)
-            _own(session, version)
+            operations.reread(session, version)
             scoring.save(session, version.id, scores)
-
-
-def _own(session: Session, version: IndexVersion) -> IndexVersion:
-    """`version` in this session. If it has gone, the job was cancelled or its fleet deleted."""
-    if found := session.get(IndexVersion, version.id):
-        return found
-    raise Problem(404, "The index was removed before it was finished.")
 
 
 def _finished(session: Session, version: IndexVersion) -> tuple[Fleet, IndexState, IndexVersion]:
     """Lock the fleet, and let clients see `version`."""
-    fleet, version = fleets.lock_by_id(session, version.fleet_id), _own(session, version)
+    fleet, version = (
+        fleets.lock_by_id(session, version.fleet_id),
+        operations.reread(session, version),
+    )
     version.job_id = None
-    return fleet, session.get_one(IndexState, fleet.id), version
+    return fleet, operations.existing_state(session, fleet), version
 
 
-def _in_force(attempt: Attempt, state: IndexState) -> bool:
+def _takes_effect(number: int, state: IndexState) -> bool:
     """Whether this is the latest request to have got so far; if so, it is noted as such."""
-    number: int = attempt.payload.get("number", 0)
     latest = number > state.request_in_force
     state.request_in_force = max(number, state.request_in_force)
     return latest
 
 
 def _publish(attempt: Attempt, session: Session, fleet: Fleet, version: IndexVersion) -> None:
-    attempt.result = IndexView.of(session, fleet, version)
+    attempt.result = showing.index_view(session, fleet, version)
     attempt.result_url = url("fleets", fleet.name, "health-indices", version.id)

@@ -15,6 +15,7 @@ from service.fleets.tables import Fleet
 from service.fleets.time_axis import TimeAxis
 from service.health import operations, signal
 from service.health.cycles import EARLIEST
+from service.health.payloads import ActivateIndex, FitIndex, LearnIndex
 from service.health.tables import IndexState, IndexVersion, Progress, Value
 from service.jobs.operations import JobEnded
 from service.predictions.issuing import PredictionsDrafted
@@ -68,10 +69,10 @@ def recut_cycles(session: Session, changed: EventsChanged) -> None:
 
 def follow_job(session: Session, ended: JobEnded) -> None:
     job = ended.job
-    if job.kind in ("fit_index", "learn_index") and job.status != "succeeded":
+    if job.kind in (FitIndex.kind, LearnIndex.kind) and job.status != "succeeded":
         operations.discard_unfinished(session, job.payload["fleet_id"], job.id)
     # A user's request displaces the automatic fit, which may still be needed after it.
-    if job.kind in ("fit_index", "activate_index") and ended.outdated is not None:
+    if job.kind in (FitIndex.kind, ActivateIndex.kind) and ended.outdated is not None:
         fleet = session.get(Fleet, ended.outdated)
         if fleet and (state := operations.state_of(session, fleet)):
             operations.consider_learning(session, fleet, state)

@@ -2,18 +2,10 @@ from typing import Annotated, Literal
 
 from fastapi import Body, Query
 from pydantic import Field
-from sqlalchemy import select
-from sqlalchemy.orm import Session
 
-from prognostics.health import HEALTH
-from service.assets import operations as assets
 from service.batches.schemas import AssetName, FleetName
-from service.batches.tables import Batch
-from service.core.problems import Problem, invalid, not_found
 from service.fleets import operations as fleets
-from service.fleets.tables import Fleet
-from service.fleets.time_axis import TimeAxis
-from service.health import operations
+from service.health import operations, showing
 from service.health.schemas import (
     Filtered,
     FilterRequest,
@@ -22,10 +14,8 @@ from service.health.schemas import (
     IndexView,
     WearMap,
 )
-from service.health.tables import IndexState, IndexVersion, Value
 from service.http.paging import Page, Paging
 from service.http.web import Db, Name, PathId, api_router
-from service.jobs.operations import enqueue_untyped
 from service.jobs.waiting import WAITS, JobAnswer, job_route
 from service.keys.access import Operator, Reader
 from service.predictions.staleness import FRESH
@@ -47,37 +37,21 @@ def fit_index(
     """Build an index from the finished cycles. It scores every batch, past and to come."""
     request = body or IndexRequest()
     with db.write() as session:
-        owner = fleets.lock(session, fleet)
-        state, named = _state(session, owner), request.assets or []
-        if unknown := sorted(set(named) - set(assets.find_ids(session, owner, named))):
-            raise invalid("assets", f"the fleet has no asset {unknown[0]!r}")
-        if request.wear_signal not in (None, *owner.signal_names):
-            raise invalid("wear_signal", f"the fleet has no readings of {request.wear_signal!r}")
-        if request.wear_signal == HEALTH:
-            raise invalid("wear_signal", "an index cannot be judged against its own signal")
-        stored = request.model_dump(mode="json", exclude_defaults=True) | {"method": request.method}
-        return JobAnswer(
-            operations.request(
-                session, owner, state, {"request": stored}, activates=request.activate
-            )
-        )
+        return JobAnswer(operations.request_fit(session, fleets.lock(session, fleet), request))
 
 
 @router.get("/fleets/{fleet}/health-indices", dependencies=[FRESH], openapi_extra=WAITS)
 def list_indices(fleet: FleetName, caller: Reader, paging: Paging, db: Db) -> Page[IndexView]:
     """The fleet's index versions, newest first."""
     with db.read() as session:
-        owner = fleets.get(session, fleet)
-        query = select(IndexVersion).filter_by(fleet_id=owner.id, job_id=None)
-        rows, cursor = paging.fetch(session, query, [IndexVersion.id], descending=True)
-        return Page(items=[IndexView.of(session, owner, row[0]) for row in rows], next=cursor)
+        return showing.indices(session, fleets.get(session, fleet), paging)
 
 
 @router.get("/fleets/{fleet}/health-indices/{index_id}", dependencies=[FRESH], openapi_extra=WAITS)
 def get_index(fleet: FleetName, index_id: PathId, caller: Reader, db: Db) -> IndexView:
     with db.read() as session:
         owner = fleets.get(session, fleet)
-        return IndexView.of(session, owner, operations.get(session, owner, index_id))
+        return showing.index_view(session, owner, operations.get(session, owner, index_id))
 
 
 @router.get("/fleets/{fleet}/health-indices/{index_id}/map")
@@ -90,11 +64,7 @@ def get_wear_map(
 ) -> WearMap:
     """Which sensors and which moments of the recipe carry the wear."""
     with db.read() as session:
-        version = operations.get(session, fleets.get(session, fleet), index_id)
-        recipes = list(operations.load(version).recipes)
-        if recipe not in (None, *recipes):
-            raise not_found("recipe", recipe, f"This index has {recipes}.")
-        return WearMap.of(version, recipe or recipes[0])
+        return showing.wear_map(session, fleets.get(session, fleet), index_id, recipe)
 
 
 @router.post(
@@ -103,10 +73,8 @@ def get_wear_map(
 def activate_index(fleet: FleetName, index_id: PathId, caller: Operator, db: Db) -> JobAnswer:
     """Go back to an earlier version. It stays until another is asked for."""
     with db.write() as session:
-        owner = fleets.lock(session, fleet)
-        payload = {"index_id": operations.get(session, owner, index_id).id}
-        job_id = operations.request(session, owner, _state(session, owner), payload, activates=True)
-        return JobAnswer(job_id, created=False)
+        job_id = operations.request_activation(session, fleets.lock(session, fleet), index_id)
+    return JobAnswer(job_id, created=False)
 
 
 @router.get("/fleets/{fleet}/assets/{asset}/health", dependencies=[FRESH], openapi_extra=WAITS)
@@ -123,32 +91,9 @@ def list_health(
     """Each batch's index value, by time. Empty until the fleet has an index."""
     with db.read() as session:
         owner = fleets.get(session, fleet)
-        axis, asset_id = TimeAxis.of(owner), assets.get(session, owner, asset).id
-        query = select(Batch.name, Batch.time, Batch.recipe, Value).join_from(Batch, Value)
-        query = query.where(Batch.asset_id == asset_id)
-        if index is None:
-            query = query.where(Value.issued)
-        else:
-            version = operations.get(session, owner, None if index == "active" else index)
-            query = query.where(Value.index_id == version.id)
-        if since is not None:
-            query = query.where(Batch.time >= axis.parse(since, "since"))
-        rows, cursor = paging.fetch(
-            session, query, [Batch.time, Batch.id], descending=order == "desc"
+        return showing.values(
+            session, owner, asset, paging, index=index, since=since, descending=order == "desc"
         )
-    items = [
-        HealthValue(
-            batch=name,
-            time=axis.show(time),
-            value=row.value,
-            index=row.index_id,
-            recipe=recipe or None,
-            offset=None if row.value is None else row.value - row.score,
-            flags=[*row.faults, *filter(None, [row.flag])],
-        )
-        for name, time, recipe, row, *_ in rows
-    ]
-    return Page(items=items, next=cursor)
 
 
 @router.post("/fleets/{fleet}/assets/{asset}/health/filters", **job_route(Filtered, created=False))
@@ -157,19 +102,5 @@ def filter_health(
 ) -> JobAnswer:
     """The asset's latest cycle through a filter. Most filters look ahead: they are for review."""
     with db.write() as session:
-        owner = fleets.get(session, fleet)
-        payload = {
-            "fleet_id": owner.id,
-            "asset_id": assets.get(session, owner, asset).id,
-            "index_id": operations.get(session, owner, None).id,
-            "request": body.model_dump(mode="json"),
-        }
-        return JobAnswer(
-            enqueue_untyped(session, "filter_health", payload, fleets=[fleet]), created=False
-        )
-
-
-def _state(session: Session, fleet: Fleet) -> IndexState:
-    if state := operations.state_of(session, fleet):
-        return state
-    raise Problem(422, "The fleet has no batches yet. Post their traces to its /batches first.")
+        job_id = operations.request_filter(session, fleets.get(session, fleet), asset, body)
+    return JobAnswer(job_id, created=False)

@@ -1,28 +1,18 @@
-from dataclasses import asdict
 from datetime import datetime
 from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field
-from sqlalchemy import select
-from sqlalchemy.orm import Session
 
 from prognostics.health.filters import Filter
-from prognostics.health.index import RecipeIndex
+from prognostics.health.index import HealthIndex, RecipeIndex
 from prognostics.health.levels import Thresholds
 from prognostics.health.options import IndexMethod, IndexOptions
 from prognostics.health.quality import Quality
 from prognostics.storage import jsonable
-from service.assets.tables import Asset
 from service.core.tables import Json
-from service.fleets.tables import Fleet
-from service.fleets.time_axis import Time, TimeAxis
-from service.health import operations
-from service.health.tables import IndexVersion, TrialRecord
+from service.fleets.time_axis import Time
 from service.http.web import Name, Schema, View, examples
-
-_SHOWN_TRIALS = 100
-_LARGE_MISS = 0.25
 
 
 class IndexRequest(Schema):
@@ -163,46 +153,6 @@ class IndexView(View):
     ranking: list[Contender]
     warnings: list[str]
 
-    @classmethod
-    def of(cls, session: Session, fleet: Fleet, version: IndexVersion) -> Self:
-        index, axis = operations.load(version), TimeAxis.of(fleet)
-        state = operations.state_of(session, fleet)
-        recipes = [RecipeSummary.of(*pair) for pair in index.recipes.items()]
-        records = session.execute(
-            select(TrialRecord, Asset.name)
-            .join(Asset)
-            .where(TrialRecord.index_id == version.id)
-            .order_by(TrialRecord.first.desc(), Asset.name)
-            .limit(_SHOWN_TRIALS)
-        ).all()
-        misses = [abs(held.trial["miss"]) for held, _ in records if held.trial["miss"] is not None]
-        warnings = list(version.report["warnings"])
-        if misses and np.median(misses) > _LARGE_MISS:
-            warnings.append(
-                "The threshold carries badly: unseen cycles ended "
-                f"{100 * np.median(misses):.0f} % of the index's rise away from it."
-            )
-        names = ("id", "validation", "automatic", "reason", "request", "created_at")
-        shown = {
-            "method": recipes[0].method,
-            "validated": version.validation == "passed",
-            "active": state is not None and state.active_id == version.id,
-            "rebaseline": index.baseline > 0,
-            "thresholds": asdict(index.thresholds),
-            "recipes": recipes,
-            "warnings": warnings,
-            "training": [
-                cycle | {end: axis.show(cycle[end]) for end in ("first", "last")}
-                for cycle in version.report["training"]
-            ],
-            "trials": [
-                held.trial
-                | {"asset": name, "first": axis.show(held.first), "refitted": held.refitted}
-                for held, name in records
-            ],
-        }
-        return cls.model_validate(version.report | {n: getattr(version, n) for n in names} | shown)
-
 
 class Variable(View):
     kind: Literal["point", "duration", "total", "sensor_mean", "instant_mean"]
@@ -235,8 +185,7 @@ class WearMap(View):
     """What the method adds: moving points, or detection statistics and their limits."""
 
     @classmethod
-    def of(cls, version: IndexVersion, recipe: str) -> Self:
-        index = operations.load(version)
+    def of(cls, index_id: int, index: HealthIndex, recipe: str) -> Self:
         part, levels = index.recipes[recipe], index.thresholds
         grid, count = part.alignment, part.scores.size
         columns = {
@@ -252,7 +201,7 @@ class WearMap(View):
             for i, label in enumerate(part.labels())
         ]
         shown = {
-            "index": version.id,
+            "index": index_id,
             "recipe": recipe or None,
             "sensors": grid.sensors,
             "elapsed": grid.elapsed,

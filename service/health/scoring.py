@@ -10,6 +10,7 @@ from sqlalchemy.orm import Session, aliased
 
 from prognostics.health.index import HealthIndex, Score
 from prognostics.health.offsets import LOOKBACK, SIDE, settle
+from service.assets.tables import Asset
 from service.batches.store import traces
 from service.batches.tables import Batch
 from service.core.database import in_chunks, upsert
@@ -18,7 +19,9 @@ from service.health import operations, signal
 from service.health.cycles import Calendar
 from service.health.tables import IndexVersion, Progress, Value
 
-_AT_ONCE = 50
+_TRACES_IN_MEMORY = 50
+# In one transaction: uploads to the fleet wait while it is stored.
+_ASSETS_AT_ONCE, BATCHES_AT_ONCE = 50, 1000
 _SET_VALUE = (
     update(Value)
     .where(Value.batch_id == bindparam("batch"), Value.index_id == bindparam("version"))
@@ -26,19 +29,43 @@ _SET_VALUE = (
 )
 
 
-def unscored(index_id: int) -> Select[int, float, str]:
+def _unscored(index_id: int) -> Select[int, float, str]:
     """The id, time and recipe of batches that a version has yet to score; narrow it further."""
     scored = exists().where(Value.batch_id == Batch.id, Value.index_id == index_id)
     return select(Batch.id, Batch.time, Batch.recipe).where(~scored)
 
 
+def all_unscored(session: Session, version: IndexVersion) -> Sequence[Row[int, float, str]]:
+    query = _unscored(version.id).join(Asset).where(Asset.fleet_id == version.fleet_id)
+    return session.execute(query).all()
+
+
+def compute_pending(
+    session: Session, fleet_id: int, version: IndexVersion | None
+) -> tuple[list[int], dict[int, Score], bool]:
+    """Some assets that await their values, the scores that they lack, and whether more remain."""
+    waiting = select(Progress).join(Asset).where(Asset.fleet_id == fleet_id)
+    waiting = waiting.where(Progress.pending_from.is_not(None)).limit(_ASSETS_AT_ONCE)
+    rows, scores = session.scalars(waiting).all(), dict[int, Score]()
+    for row in rows:
+        if version and len(scores) < BATCHES_AT_ONCE:
+            query = _unscored(version.id).where(
+                Batch.asset_id == row.asset_id, Batch.time >= row.pending_from
+            )
+            batches = session.execute(query.order_by(Batch.time).limit(BATCHES_AT_ONCE)).all()
+            scores |= compute(session, version, batches)
+    # Batches that land from here on queue a job of their own.
+    more = len(rows) == _ASSETS_AT_ONCE or len(scores) >= BATCHES_AT_ONCE
+    return [row.asset_id for row in rows], scores, more
+
+
 def compute(
     session: Session, version: IndexVersion, batches: Sequence[Row[int, float, str]]
 ) -> dict[int, Score]:
-    """The scores of rows of `unscored`. A batch whose samples have expired keeps the value that
+    """The scores of unscored batches. A batch whose samples have expired keeps the value that
     it was issued, converted to this version's scale."""
     index, scores = operations.load(version), dict[int, Score]()
-    for chunk in in_chunks(batches, _AT_ONCE):
+    for chunk in in_chunks(batches, _TRACES_IN_MEMORY):
         recipes = {batch.id: batch.recipe for batch in chunk}
         scores |= {i: index.score(trace, recipes[i]) for i, trace in traces(session, list(recipes))}
     expired = [batch.id for batch in batches if batch.id not in scores]
@@ -96,7 +123,7 @@ def evaluate(
 ) -> tuple[list["_Entry"], float | None]:
     """Store the values of an asset's batches from `since`. Returns them, and the time of the first
     batch that has no score yet. With `issue`, they are issued where no other version's were."""
-    waiting = unscored(version.id).where(Batch.asset_id == asset_id, Batch.time >= since)
+    waiting = _unscored(version.id).where(Batch.asset_id == asset_id, Batch.time >= since)
     first = session.execute(waiting.order_by(Batch.time).limit(1)).first()
     stop, calendar = first.time if first else None, Calendar.of(session, asset_id)
     rows = _with_context(session, version, calendar, asset_id, since, stop)

@@ -4,7 +4,6 @@ from base64 import b64decode, b64encode
 from dataclasses import asdict
 
 import numpy as np
-from sqlalchemy import delete
 from sqlalchemy.orm import Session
 
 from prognostics.control import study
@@ -15,48 +14,49 @@ from prognostics.control.redundancy import load_transfer, shared_reliability
 from prognostics.errors import InvalidInput
 from prognostics.storage import pack, unpack
 from service.core.problems import Problem
-from service.jobs.attempt import Attempt, untyped_task
+from service.jobs.attempt import Attempt, task
 from service.loops import operations, watching
-from service.loops.schemas import (
-    AllocationStudyRequest,
-    LoadTransferRequest,
-    LoopStudyRequest,
-    ReconfigurationRequest,
+from service.loops.payloads import (
+    CheckLoop,
+    LoopJob,
+    ReconfigureLoop,
+    StudyAllocation,
+    StudyLoadTransfer,
+    StudyLoop,
+    StudyLoopPart,
 )
 from service.loops.situation import LoopState, load_state
-from service.loops.tables import Loop, StudyPlan
+from service.loops.tables import Loop
 
 _MOST_PARTS = 32
 _BLOCKS_A_PART = 4  # at least, since each part costs a few transactions
 
 
-@untyped_task("reconfigure_loop")
-def reconfigure_loop(attempt: Attempt) -> None:
-    request = ReconfigurationRequest.model_validate(attempt.payload["request"])
-    state = _state(attempt)
+@task(ReconfigureLoop)
+def reconfigure_loop(attempt: Attempt, job: ReconfigureLoop) -> None:
+    request, state = job.request, _state(attempt, job)
     attempt.progress(0.1, "trying tunings")
     now = state.situation(request, request.rule.alarm_rul)
     attempt.result = asdict(state.reconfiguration(now, request.built()))
 
 
-@untyped_task("check_loop", routine=True)
-def check_loop(attempt: Attempt) -> None:
-    loop_id, fleet_id = attempt.payload["loop_id"], attempt.payload["fleet_id"]
+@task(CheckLoop)
+def check_loop(attempt: Attempt, job: CheckLoop) -> None:
     try:
         with attempt.db.read() as session:
-            row = session.get(Loop, loop_id)
+            row = operations.find_by_id(session, job.loop_id)
             if row is None or not row.definition["target"]:
                 return
             revision, versions = row.revision, _versions(session, row)
             state, on_offer = load_state(session, row), watching.offered(session, row)
         finding = watching.check(state, on_offer)
-        if finding is None and attempt.payload["advise"]:
+        if finding is None and job.advise:
             finding = watching.advise(state)
     except (Problem, InvalidInput) as refusal:
         # A loop that still lacks a model or a reading is no failure: nobody asked for this check.
         finding = watching.Finding("unknown", str(refusal))
     with attempt.finish() as session:
-        row = session.get(Loop, loop_id)
+        row = operations.find_by_id(session, job.loop_id)
         # Whoever changed the loop meanwhile has asked for the next check.
         if row is None or (row := operations.lock(session, row)).revision != revision:
             return
@@ -64,19 +64,18 @@ def check_loop(attempt: Attempt) -> None:
             watching.publish(session, row, finding)
         # A check of newer data may have ended first; it must have the last word.
         if finding is None or _versions(session, row) != versions:
-            operations.request_check(session, row, fleet_id, advise=finding is None)
+            operations.request_check(session, row, job.fleet_id, advise=finding is None)
 
 
-@untyped_task("study_loop")
-def study_loop(attempt: Attempt) -> None:
+@task(StudyLoop)
+def study_loop(attempt: Attempt, job: StudyLoop) -> None:
     if parts := attempt.parts():
         sums = [unpack(b64decode(part["sums"])) for part in parts]
         attempt.result = asdict(study.summarise(_plan(attempt, attempt.job.id), sums))
         with attempt.finish() as session:
-            session.execute(delete(StudyPlan).where(StudyPlan.job_id == attempt.job.id))
+            operations.drop_study_plan(session, attempt.job.id)
         return
-    request = LoopStudyRequest.model_validate(attempt.payload["request"])
-    state = _state(attempt)
+    request, state = job.request, _state(attempt, job)
     attempt.progress(0.0, "tabulating the policies")
     plan = prepare(
         state.situation(request),
@@ -86,42 +85,39 @@ def study_loop(attempt: Attempt) -> None:
         plant_time_per_unit=state.plant_time_per_unit,
     )
     with attempt.write() as session:
-        session.merge(StudyPlan(job_id=attempt.job.id, plan=pack(plan.state())))
+        operations.keep_study_plan(session, attempt.job.id, pack(plan.state()))
     blocks = plan.settings.blocks
     shares = np.array_split(range(blocks), np.clip(blocks // _BLOCKS_A_PART, 1, _MOST_PARTS))
-    attempt.fan_out_untyped(
-        "study_loop_part", [{"first": int(s[0]), "count": s.size} for s in shares]
-    )
+    attempt.fan_out([StudyLoopPart(first=int(s[0]), count=s.size) for s in shares])
 
 
-@untyped_task("study_loop_part")
-def study_loop_part(attempt: Attempt) -> None:
-    first, count = attempt.payload["first"], attempt.payload["count"]
+@task(StudyLoopPart)
+def study_loop_part(attempt: Attempt, job: StudyLoopPart) -> None:
     plan = _plan(attempt, attempt.job.parent_id)
-    sums = study.simulate(plan, range(first, first + count), attempt.progress)
+    sums = study.simulate(plan, range(job.first, job.first + job.count), attempt.progress)
     attempt.result = {"sums": b64encode(pack(sums)).decode()}
 
 
-@untyped_task("study_allocation")
-def study_allocation(attempt: Attempt) -> None:
-    sharing = AllocationStudyRequest.model_validate(attempt.payload["request"]).sharing()
-    state = _state(attempt)
+@task(StudyAllocation)
+def study_allocation(attempt: Attempt, job: StudyAllocation) -> None:
+    sharing = job.request.sharing()
+    state = _state(attempt, job)
     mixing, units = factor(state.loop.plant.B)[1], _redundant(state)
     attempt.result = asdict(shared_reliability(mixing, units, sharing, progress=attempt.progress))
 
 
-@untyped_task("study_load_transfer")
-def study_load_transfer(attempt: Attempt) -> None:
-    request = LoadTransferRequest.model_validate(attempt.payload["request"])
-    units = _redundant(_state(attempt))
+@task(StudyLoadTransfer)
+def study_load_transfer(attempt: Attempt, job: StudyLoadTransfer) -> None:
+    request = job.request
+    units = _redundant(_state(attempt, job))
     attempt.result = asdict(
         load_transfer(units, request.sharing(), overload=request.overload, shocks=request.shocks)
     )
 
 
-def _state(attempt: Attempt) -> LoopState:
+def _state(attempt: Attempt, job: LoopJob) -> LoopState:
     with attempt.db.read() as session:
-        row = session.get(Loop, attempt.payload["loop_id"])
+        row = operations.find_by_id(session, job.loop_id)
         # With other fleets, the result would be open to keys that may not see them.
         if row is None or row.fleets != attempt.job.fleets:
             raise Problem(409, "The loop was deleted or given other fleets meanwhile.")
@@ -134,7 +130,7 @@ def _versions(session: Session, row: Loop) -> list[int]:
 
 def _plan(attempt: Attempt, job_id: int | None) -> study.Plan:
     with attempt.db.read() as session:
-        return study.Plan.restore(unpack(session.get_one(StudyPlan, job_id).plan))
+        return study.Plan.restore(unpack(operations.study_plan(session, job_id)))
 
 
 def _redundant(state: LoopState) -> list[Actuator]:

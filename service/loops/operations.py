@@ -17,11 +17,15 @@ from service.core.tables import Json, now
 from service.fleets import operations as fleets
 from service.fleets.tables import Fleet
 from service.fleets.time_axis import TimeAxis
-from service.jobs.operations import enqueue_untyped
+from service.http.paging import Page, PageRequest
+from service.http.web import Schema
+from service.jobs.operations import enqueue
 from service.keys.access import Caller
 from service.lives.loading import load_timelines
-from service.loops.definition import LoopDefinition
-from service.loops.tables import Loop, LoopActuator, Retuning
+from service.loops.definition import LoopDefinition, LoopTarget
+from service.loops.payloads import CheckLoop, LoopJob
+from service.loops.schemas import LoopView, NewRetuning, RetuningView
+from service.loops.tables import Loop, LoopActuator, Retuning, StudyPlan
 from service.recommendations.operations import Target, withdraw
 
 CAUSE = "loop"
@@ -48,6 +52,26 @@ def get(session: Session, caller: Caller, name: str) -> Loop:
         raise not_found("loop", name, "Create it with PUT /v1/loops/{name}.")
     caller.require(row.fleets)
     return row
+
+
+def find_by_id(session: Session, loop_id: int) -> Loop | None:
+    return session.get(Loop, loop_id)
+
+
+def page(
+    session: Session, caller: Caller, fleet: str | None, paging: PageRequest
+) -> Page[LoopView]:
+    def wanted(row: Loop) -> bool:
+        return caller.sees(row.fleets) and (fleet is None or fleet in row.fleets)
+
+    rows, cursor = paging.fetch(session, select(Loop), [Loop.name], keep=lambda r: wanted(r[0]))
+    return Page(items=[LoopView.of(row[0]) for row in rows], next=cursor)
+
+
+def retunings(session: Session, row: Loop, paging: PageRequest) -> Page[RetuningView]:
+    query = select(Retuning).where(Retuning.loop_id == row.id)
+    rows, cursor = paging.fetch(session, query, [Retuning.id], descending=True)
+    return Page(items=[RetuningView.of(each[0]) for each in rows], next=cursor)
 
 
 def lock(session: Session, row: Loop, also: Iterable[str] = ()) -> Loop:
@@ -109,6 +133,13 @@ def put(session: Session, caller: Caller, name: str, wanted: LoopDefinition) -> 
     return row, not old
 
 
+def set_target(session: Session, caller: Caller, name: str, target: LoopTarget | None) -> Loop:
+    row = lock(session, get(session, caller, name))
+    wanted = definition_of(row).model_copy(update={"target": target})
+    wanted.build()
+    return put(session, caller, name, wanted)[0]
+
+
 def remove(session: Session, row: Loop) -> None:
     """Delete the locked loop. Its actuators go back to the shocks of their model."""
     leaving = members(session, row)
@@ -154,6 +185,15 @@ def retune(
     return retuning
 
 
+def record_retuning(session: Session, caller: Caller, name: str, said: NewRetuning) -> Retuning:
+    """`retune` on a user's word, which takes the place of any advice."""
+    row = lock(session, get(session, caller, name))
+    seated = members(session, row)
+    withdraw_advice(session, row, seated, "Another tuning was recorded.")
+    times = None if said.time is None else [said.time] * len(seated)
+    return retune(session, row, said.tuning, by=caller.name, note=said.note, times=times)
+
+
 def withdraw_advice(session: Session, row: Loop, seated: Sequence[Member], why: str) -> None:
     for member in seated:
         withdraw(session, member.advice_target(row), why)
@@ -165,15 +205,30 @@ def request_check(session: Session, row: Loop, fleet_id: int, *, advise: bool = 
     A job that may `advise` is slow, so it stays out of the way of predictions.
     """
     if row.definition["target"]:
-        enqueue_untyped(
+        enqueue(
             session,
-            "check_loop",
-            {"loop_id": row.id, "fleet_id": fleet_id, "advise": advise},
+            CheckLoop(loop_id=row.id, fleet_id=fleet_id, advise=advise),
             queue="training" if advise else "refresh",
             fleets=row.fleets,
             key=f"check_loop:{row.id}:{fleet_id}:{advise}",
             outdates=fleet_id,
         )
+
+
+def request_job(session: Session, row: Loop, kind: type[LoopJob], request: Schema) -> int:
+    return enqueue(session, kind(loop_id=row.id, request=request), fleets=row.fleets)
+
+
+def keep_study_plan(session: Session, job_id: int, plan: bytes) -> None:
+    session.merge(StudyPlan(job_id=job_id, plan=plan))
+
+
+def study_plan(session: Session, job_id: int | None) -> bytes:
+    return session.get_one(StudyPlan, job_id).plan
+
+
+def drop_study_plan(session: Session, job_id: int) -> None:
+    session.execute(delete(StudyPlan).where(StudyPlan.job_id == job_id))
 
 
 def _changed(session: Session, row: Loop, seated: Sequence[Member]) -> None:

@@ -2,8 +2,7 @@ from typing import Annotated
 from urllib.parse import unquote
 
 from fastapi import Body, Path, Query, Response
-from pydantic import BaseModel, BeforeValidator
-from sqlalchemy import select
+from pydantic import BeforeValidator
 
 from prognostics.control.allocation import Allocation
 from prognostics.control.redundancy import Redundancy
@@ -11,11 +10,10 @@ from prognostics.control.report import Tuning
 from prognostics.control.study import LoopStudy
 from service.core.database import Database
 from service.http.paging import Page, Paging
-from service.http.web import Db, Name, api_router
-from service.jobs.operations import enqueue_untyped
+from service.http.web import Db, Name, Schema, api_router
 from service.jobs.waiting import JobAnswer, job_route
 from service.keys.access import Caller, Operator, Reader
-from service.loops import designs, operations
+from service.loops import designs, operations, payloads
 from service.loops.definition import LoopDefinition, LoopTarget
 from service.loops.schemas import (
     AllocationStudyRequest,
@@ -28,7 +26,6 @@ from service.loops.schemas import (
     ReconfigurationRequest,
     RetuningView,
 )
-from service.loops.tables import Loop, Retuning
 
 router = api_router("Control loops")
 
@@ -56,12 +53,8 @@ def put_loop(
 def list_loops(caller: Reader, paging: Paging, db: Db, fleet: Name | None = None) -> Page[LoopView]:
     """The loops that the key may see, by name; with `fleet`, those that have actuators in it."""
 
-    def wanted(row: Loop) -> bool:
-        return caller.sees(row.fleets) and (fleet is None or fleet in row.fleets)
-
     with db.read() as session:
-        rows, cursor = paging.fetch(session, select(Loop), [Loop.name], keep=lambda r: wanted(r[0]))
-        return Page(items=[LoopView.of(row[0]) for row in rows], next=cursor)
+        return operations.page(session, caller, fleet, paging)
 
 
 @router.get("/loops/{loop}")
@@ -80,12 +73,14 @@ def delete_loop(loop: LoopName, caller: Operator, db: Db) -> None:
 @router.put("/loops/{loop}/target")
 def put_loop_target(loop: LoopName, body: LoopTarget, caller: Operator, db: Db) -> LoopView:
     """Set the standing target. Whenever it is at risk, a recommendation is published."""
-    return _set_target(db, caller, loop, body)
+    with db.write() as session:
+        return LoopView.of(operations.set_target(session, caller, loop, body))
 
 
 @router.delete("/loops/{loop}/target", status_code=204)
 def delete_loop_target(loop: LoopName, caller: Operator, db: Db) -> None:
-    _set_target(db, caller, loop, None)
+    with db.write() as session:
+        operations.set_target(session, caller, loop, None)
 
 
 @router.get("/loops/{loop}/design")
@@ -122,31 +117,21 @@ def reconfigure_loop(
     """Which tuning a policy advises now, with the loop before and after. It changes nothing."""
     request = body or ReconfigurationRequest()
     request.built()
-    return _queue(db, caller, loop, "reconfigure_loop", request)
+    return _queue(db, caller, loop, payloads.ReconfigureLoop, request)
 
 
 @router.post("/loops/{loop}/retunings", status_code=201)
 def record_retuning(loop: LoopName, body: NewRetuning, caller: Operator, db: Db) -> RetuningView:
     """Record a tuning that was put into the controller. Predictions then use it."""
     with db.write() as session:
-        row = operations.lock(session, operations.get(session, caller, loop))
-        seated = operations.members(session, row)
-        operations.withdraw_advice(session, row, seated, "Another tuning was recorded.")
-        times = None if body.time is None else [body.time] * len(seated)
-        return RetuningView.of(
-            operations.retune(
-                session, row, body.tuning, by=caller.name, note=body.note, times=times
-            )
-        )
+        return RetuningView.of(operations.record_retuning(session, caller, loop, body))
 
 
 @router.get("/loops/{loop}/retunings")
 def list_retunings(loop: LoopName, caller: Reader, paging: Paging, db: Db) -> Page[RetuningView]:
     """The loop's history of tunings, the last recorded first."""
     with db.read() as session:
-        query = select(Retuning).where(Retuning.loop_id == operations.get(session, caller, loop).id)
-        rows, cursor = paging.fetch(session, query, [Retuning.id], descending=True)
-        return Page(items=[RetuningView.of(row[0]) for row in rows], next=cursor)
+        return operations.retunings(session, operations.get(session, caller, loop), paging)
 
 
 @router.post("/loops/{loop}/studies", **job_route(LoopStudy, created=False))
@@ -157,7 +142,7 @@ def study_loop(
     body: Annotated[LoopStudyRequest | None, Body()] = None,
 ) -> JobAnswer:
     """Compare policies by Monte Carlo. The workers share the paths; a seed fixes the numbers."""
-    return _queue(db, caller, loop, "study_loop", body or LoopStudyRequest())
+    return _queue(db, caller, loop, payloads.StudyLoop, body or LoopStudyRequest())
 
 
 @router.get("/loops/{loop}/allocation")
@@ -184,7 +169,7 @@ def study_allocation(
     loop: RedundantLoop, body: AllocationStudyRequest, caller: Operator, db: Db
 ) -> JobAnswer:
     """The reliability of each redundant actuator, and of the loop, under a choice of weights."""
-    return _queue(db, caller, loop, "study_allocation", body)
+    return _queue(db, caller, loop, payloads.StudyAllocation, body)
 
 
 @router.post("/loops/{loop}/load-transfers", **job_route(Redundancy, created=False))
@@ -192,19 +177,14 @@ def study_load_transfer(
     loop: RedundantLoop, body: LoadTransferRequest, caller: Operator, db: Db
 ) -> JobAnswer:
     """The reliability of two actuators, of which the survivor takes on the other's load."""
-    return _queue(db, caller, loop, "study_load_transfer", body)
+    return _queue(db, caller, loop, payloads.StudyLoadTransfer, body)
 
 
-def _set_target(db: Database, caller: Caller, name: str, target: LoopTarget | None) -> LoopView:
+def _queue(
+    db: Database, caller: Caller, name: str, kind: type[payloads.LoopJob], request: Schema
+) -> JobAnswer:
     with db.write() as session:
-        row = operations.lock(session, operations.get(session, caller, name))
-        wanted = operations.definition_of(row).model_copy(update={"target": target})
-        wanted.build()
-        return LoopView.of(operations.put(session, caller, name, wanted)[0])
-
-
-def _queue(db: Database, caller: Caller, name: str, kind: str, request: BaseModel) -> JobAnswer:
-    with db.write() as session:
-        row = operations.get(session, caller, name)
-        payload = {"loop_id": row.id, "request": request.model_dump(mode="json")}
-        return JobAnswer(enqueue_untyped(session, kind, payload, fleets=row.fleets), created=False)
+        job_id = operations.request_job(
+            session, operations.get(session, caller, name), kind, request
+        )
+    return JobAnswer(job_id, created=False)

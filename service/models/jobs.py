@@ -11,51 +11,53 @@ from service.core.tables import Json
 from service.fleets import operations as fleets
 from service.fleets.tables import Fleet
 from service.http.web import url
-from service.jobs.attempt import Attempt, untyped_task
+from service.jobs.attempt import Attempt, task
 from service.lives.loading import fingerprint, load_history
 from service.models import operations as models
+from service.models.operations import Fit, Refit
 from service.models.schemas import ModelRequest, ModelView
 from service.models.tables import Model
 
 
-@untyped_task("fit")
-def fit(attempt: Attempt) -> None:
-    payload = attempt.payload
+@task(Fit)
+def fit(attempt: Attempt, job: Fit) -> None:
+    request = job.request.model_dump(mode="json", exclude_unset=True)
+    request["method"] = job.request.method
     with attempt.db.read() as session:
-        fleet = fleets.get_by_id(session, payload["fleet_id"])
-        source = fleets.get_by_id(session, payload["source_id"])
+        fleet = fleets.get_by_id(session, job.fleet_id)
+        source = fleets.get_by_id(session, job.source_id)
         history = load_history(session, source, predicting=fleet)
     basis = models.basis_of(fleet, source)
-    trained = _train(attempt, history, payload["request"])
-    model = _row(fleet, trained, fingerprint(history), payload["request"], automatic=False)
+    trained = _train(attempt, history, request)
+    model = _row(fleet, trained, fingerprint(history), request, automatic=False)
     with attempt.finish() as session:
         fleet = fleets.lock_by_id(session, fleet.id)
-        activates = payload.get("number", -1) > fleet.request_in_force
+        activates = job.number > fleet.request_in_force
         session.add(model)
         session.flush()
         if activates:
-            on_auto = payload["request"]["method"] == "auto"
+            on_auto = job.request.method == "auto"
             fleet.fit_basis = basis
-            models.activate(session, fleet, model, refits=on_auto, number=payload["number"])
+            models.activate(session, fleet, model, refits=on_auto, number=job.number)
         _publish(attempt, session, fleet, model, activates)
 
 
-@untyped_task("refit")
-def refit(attempt: Attempt) -> None:
+@task(Refit)
+def refit(attempt: Attempt, job: Refit) -> None:
     try:
-        _refit(attempt)
+        _refit(attempt, job)
     except (CannotFit, InvalidInput) as refusal:
         # Data that do not allow a fit yet are no failure: nobody asked for this one.
         attempt.result = {"fitted": False, "reason": str(refusal)}
         with attempt.finish() as session:
-            fleet = fleets.lock_by_id(session, attempt.payload["fleet_id"])
+            fleet = fleets.lock_by_id(session, job.fleet_id)
             models.note_refusal(session, fleet, str(refusal))
 
 
-def _refit(attempt: Attempt) -> None:
+def _refit(attempt: Attempt, job: Refit) -> None:
     with attempt.write() as session:
         # The fleet may have changed since the job was queued: what is tried is what it is now.
-        fleet = fleets.lock_by_id(session, attempt.payload["fleet_id"])
+        fleet = fleets.lock_by_id(session, job.fleet_id)
         source = fleets.get_by_id(session, fleet.training_fleet_id or fleet.id)
         fleet.fit_basis = models.basis_of(fleet, source)
     with attempt.db.read() as session:

@@ -17,6 +17,7 @@ from service.fleets import operations as fleets
 from service.fleets.tables import Fleet
 from service.fleets.time_axis import TimeAxis
 from service.jobs import operations as jobs
+from service.jobs.payload import Payload
 from service.jobs.tables import Job
 from service.models.schemas import ModelRequest
 from service.models.tables import Model
@@ -28,6 +29,25 @@ _CACHED_MODELS = 16
 _FACTS = select(Model.meaning, Model.method, Model.created_at).where(Model.id == bindparam("id"))
 _PENDING = select(Job.id, Job.kind).where(Job.outdates == bindparam("fleet"))
 _loaded: dict[tuple[int, datetime], Trained] = {}
+
+
+class Fit(Payload):
+    """A fit that a user asked for. Without a `number` it is not to become active."""
+
+    kind = "fit"
+
+    fleet_id: int
+    source_id: int
+    request: ModelRequest
+    number: int = 0
+
+
+class Refit(Payload):
+    """A fit that the service found due."""
+
+    kind = "refit"
+
+    fleet_id: int
 
 
 @dataclass(frozen=True)
@@ -111,23 +131,17 @@ def note_refusal(session: Session, fleet: Fleet, reason: str) -> None:
 def request_fit(session: Session, fleet: Fleet, request: ModelRequest) -> int:
     """Queue the fit that a user asked for on the locked `fleet`; returns the job's id."""
     source = fleet if request.training_fleet is None else _training_fleet(session, fleet, request)
-    payload: Json = {
-        "fleet_id": fleet.id,
-        "source_id": source.id,
-        "request": request.model_dump(mode="json", exclude_unset=True) | {"method": request.method},
-    }
+    fit = Fit(fleet_id=fleet.id, source_id=source.id, request=request)
     if request.activate:
         fleet.requests_made += 1
-        payload["number"] = fleet.requests_made
+        fit.number = fleet.requests_made
         # What an automatic fit would find no longer matters, and it holds up this one.
         for job_id, kind in session.execute(_PENDING, {"fleet": fleet.id}).all():
-            if kind == "refit":
+            if kind == Refit.kind:
                 jobs.cancel(session, job_id)
                 fleet.fit_basis = None
     outdates = fleet.id if request.activate else None
-    return jobs.enqueue_untyped(
-        session, "fit", payload, fleets=[fleet.name, source.name], outdates=outdates
-    )
+    return jobs.enqueue(session, fit, fleets=[fleet.name, source.name], outdates=outdates)
 
 
 def activate(session: Session, fleet: Fleet, model: Model, *, refits: bool, number: int) -> None:
@@ -189,17 +203,11 @@ def refit_if_due(session: Session, fleet: Fleet, *, has_model: bool) -> None:
     elif not (basis["readings"] or basis["endings"] or fleet.active_model_id):
         return
     # A user's fit, or a health index under way, will ask for a refresh when it ends.
-    if any(kind != "refit" for kind in pending_jobs(session, fleet)):
+    if any(kind != Refit.kind for kind in pending_jobs(session, fleet)):
         return
     fleet.fit_basis = basis
-    jobs.enqueue_untyped(
-        session,
-        "refit",
-        {"fleet_id": fleet.id},
-        fleets=[fleet.name],
-        key=f"refit:{fleet.id}",
-        outdates=fleet.id,
-    )
+    refit, key = Refit(fleet_id=fleet.id), f"refit:{fleet.id}"
+    jobs.enqueue(session, refit, fleets=[fleet.name], key=key, outdates=fleet.id)
 
 
 def pending_jobs(session: Session, fleet: Fleet) -> list[str]:

@@ -1,7 +1,7 @@
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from service.assets.operations import AssetsOutdated, request_refresh
+from service.assets.operations import AssetsOutdated, Refresh, request_refresh
 from service.core.problems import Problem
 from service.events.store import EventsChanged
 from service.fleets import operations as fleets
@@ -20,12 +20,12 @@ def resume_refreshing(session: Session, ended: JobEnded) -> None:
     """Refreshes and refits that held back for a job go on, however it ended."""
     job = ended.job
     if ended.outdated is not None and (fleet := session.get(Fleet, ended.outdated)):
-        if job.kind == "refit" and job.status == "failed" and job.error:
+        if job.kind == operations.Refit.kind and job.status == "failed" and job.error:
             reason = f"Its fit failed. {job.error['detail']} POST to its /models to try again."
             operations.note_refusal(session, fleets.lock_by_id(session, fleet.id), reason)
         request_refresh(session, fleet)
-    failed_refresh = job.kind == "refresh" and job.status == "failed"
-    if failed_refresh and (fleet := session.get(Fleet, job.payload["fleet_id"])):
+    failed_refresh = job.kind == Refresh.kind and job.status == "failed"
+    if failed_refresh and (fleet := session.get(Fleet, Refresh(**job.payload).fleet_id)):
         request_refresh(session, fleet, delay=_AFTER_FAILED_REFRESH_SECONDS)
 
 

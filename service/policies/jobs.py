@@ -2,8 +2,6 @@
 
 from dataclasses import asdict, replace
 
-from sqlalchemy import select
-
 from prognostics.chain.timeline import Timeline
 from prognostics.history import History, Signal
 from prognostics.life import RemainingLife
@@ -14,20 +12,19 @@ from prognostics.maintenance.replay import replay
 from prognostics.maintenance.spares import Demand, forecast_spares
 from prognostics.maintenance.studies import Subject
 from prognostics.training import train
-from service.assets.tables import Asset
 from service.fleets import operations as fleets
 from service.fleets.schemas import FleetSettings
 from service.fleets.time_axis import TimeAxis
 from service.http.web import url
-from service.jobs.attempt import Attempt, untyped_task
+from service.jobs.attempt import Attempt, task
 from service.lives.loading import load_timelines
 from service.models.operations import meaning_of
 from service.models.schemas import ModelRequest
-from service.policies import adoption
-from service.policies.requests import KnownPolicyRequest, PolicyRequest, SparesRequest
+from service.policies import adoption, operations
+from service.policies.payloads import FindKnownPolicy, FindPolicy, ForecastSpares, ReplayPolicy
+from service.policies.requests import PolicyRequest
 from service.policies.studies import (
     condition_study,
-    reading_fleet,
     search,
     search_with_loop,
     study_task,
@@ -42,21 +39,21 @@ from service.policies.views import (
     SparesPeriod,
     SparesView,
 )
-from service.predictions.tables import Prediction
 
 _LIVES_SHOWN = 1000
 
 
-@study_task("policy")
-def find_policy(attempt: Attempt) -> None:
-    request = PolicyRequest.model_validate(attempt.payload["request"])
-    with reading_fleet(attempt) as (session, fleet):
+@study_task(FindPolicy)
+def find_policy(attempt: Attempt, job: FindPolicy) -> None:
+    request = job.request
+    with attempt.db.read() as session:
+        fleet = fleets.get_by_id(session, job.fleet_id)
         subject = subject_of(session, fleet)
     settings = FleetSettings.of(fleet)
     prices = settings.costs.model_dump(exclude_none=True) if settings.costs else {}
     costs = Costs(**prices | request.costs.model_dump(exclude_none=True))
     study = condition_study(request, settings.accepted_risk)
-    if loop := attempt.payload["loop"]:
+    if loop := job.loop:
         plan = search_with_loop(subject, costs, study, loop, attempt.progress)
     else:
         plan = search(subject, request, costs, study, request.signal, attempt.progress)
@@ -65,24 +62,21 @@ def find_policy(attempt: Attempt) -> None:
         fleet_id=fleet.id,
         model_id=fleet.active_model_id,
         meaning=meaning_of(fleet),
-        request=attempt.payload["request"],
+        request=request.model_dump(mode="json", exclude_unset=True),
         rule=asdict(plan.rule),
         result=result,
         saving_rate=result["baselines"]["run_to_failure"]["saving"],
     )
     with attempt.finish() as session:
         fleet = fleets.lock_by_id(session, fleet.id)
-        session.add(policy)
-        session.flush()
-        if request.adopt and plan.optimum:
-            adoption.adopt(session, fleet, policy)
+        operations.store(session, fleet, policy, adopt=request.adopt and plan.optimum)
         attempt.result = PolicyView.of(policy, fleet)
         attempt.result_url = url("fleets", fleet.name, "policies", policy.id)
 
 
-@untyped_task("known_policy")
-def find_known_policy(attempt: Attempt) -> None:
-    request = KnownPolicyRequest.model_validate(attempt.payload["request"])
+@task(FindKnownPolicy)
+def find_known_policy(attempt: Attempt, job: FindKnownPolicy) -> None:
+    request = job.request
     options, parameters = ModelRequest(**request.model.model_dump()).arguments()
     declared = request.signal.model_dump(include=set(Signal.__dataclass_fields__))
     history = History([], {"wear": Signal(**declared)})
@@ -94,15 +88,13 @@ def find_known_policy(attempt: Attempt) -> None:
     attempt.result = PlanView(**PlanView.members(request.kind, plan, costs, request.time_unit))
 
 
-@study_task("replay")
-def replay_policy(attempt: Attempt) -> None:
-    with reading_fleet(attempt) as (session, fleet):
-        policy = session.get_one(Policy, attempt.payload["policy_id"])
-        adoption.check_valid(fleet, policy)
-        members = (
-            select(Asset.id, Asset.name).where(Asset.fleet_id == fleet.id).order_by(Asset.name)
-        )
-        timelines = load_timelines(session, fleet, {a.id: a.name for a in session.execute(members)})
+@study_task(ReplayPolicy)
+def replay_policy(attempt: Attempt, job: ReplayPolicy) -> None:
+    with attempt.db.read() as session:
+        fleet = fleets.get_by_id(session, job.fleet_id)
+        policy = operations.get_valid(session, fleet, job.policy_id)
+        names = {row.id: row.name for row in operations.current_laws(session, fleet)}
+        timelines = load_timelines(session, fleet, names)
         spans = [span for timeline in timelines.values() for span in timeline.spans]
         spans = [span for span in spans if span.life.age > 0]
         history = History([span.life for span in spans], fleets.signals_of(fleet))
@@ -117,19 +109,17 @@ def replay_policy(attempt: Attempt) -> None:
     attempt.result = ReplayView.model_validate(vars(found) | own)
 
 
-@study_task("spares")
-def forecast_spares_needed(attempt: Attempt) -> None:
-    request = SparesRequest.model_validate(attempt.payload["request"])
-    with reading_fleet(attempt) as (session, fleet):
+@study_task(ForecastSpares)
+def forecast_spares_needed(attempt: Attempt, job: ForecastSpares) -> None:
+    request = job.request
+    with attempt.db.read() as session:
+        fleet = fleets.get_by_id(session, job.fleet_id)
         policy = adoption.adopted(session, fleet)
         if request.policy_id is not None:
-            policy = session.get_one(Policy, request.policy_id)
-            adoption.check_valid(fleet, policy)
+            policy = operations.get_valid(session, fleet, request.policy_id)
         costs = Costs(**policy.result["costs"]) if policy else Costs()
         subject = subject_of(session, fleet)
-        current = select(Asset.id, Asset.name, Prediction.law).where(Asset.fleet_id == fleet.id)
-        current = current.outerjoin(Prediction, Prediction.id == Asset.prediction_id)
-        rows = session.execute(current.order_by(Asset.name)).all()
+        rows = operations.current_laws(session, fleet)
         timelines = load_timelines(session, fleet, {row.id: row.name for row in rows})
     axis = TimeAxis.of(fleet)
     clock = axis.pace if axis.kind == "timestamp" else None

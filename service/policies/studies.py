@@ -1,9 +1,9 @@
 """What the policy tasks share: a fleet as a study sees it, and a request as a study's arguments."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import asdict, replace
 from datetime import timedelta
+from typing import TypeVar
 
 from sqlalchemy.orm import Session
 
@@ -18,45 +18,45 @@ from prognostics.maintenance.studies import ConditionStudy, Subject, study_condi
 from prognostics.method import Progress
 from prognostics.training import Trained, train
 from service.core.problems import Problem
-from service.core.tables import Json, now
+from service.core.tables import now
 from service.fleets import operations as fleets
 from service.fleets.tables import Fleet
 from service.fleets.time_axis import TimeAxis
 from service.jobs import leases
-from service.jobs.attempt import Attempt, untyped_task
+from service.jobs.attempt import Attempt, Work, task
 from service.lives.loading import load_history
 from service.loops.definition import LoopDefinition
 from service.models import operations as models
 from service.models.schemas import ModelRequest
 from service.models.tables import Model
+from service.policies.payloads import FleetStudy, LoopToRetune
 from service.policies.requests import Search
 from service.predictions.staleness import fleet_is_stale
 
-_Run = Callable[[Attempt], None]
+Study = TypeVar("Study", bound=FleetStudy)
 
 _PATIENCE = timedelta(seconds=20)  # a fleet that is fed without pause is never fresh
 
 
-def study_task(kind: str) -> Callable[[_Run], _Run]:
+def study_task(kind: type[Study]) -> Callable[[Work[Study]], Work[Study]]:
     """Declare a task on the job's fleet, which waits for a model or predictions on their way."""
 
-    def declare(run: _Run) -> _Run:
-        return untyped_task(kind)(lambda attempt: None if _put_off(attempt) else run(attempt))
+    def declare(work: Work[Study]) -> Work[Study]:
+        return task(kind)(
+            lambda attempt, job: None if _put_off(attempt, job) else work(attempt, job)
+        )
 
     return declare
 
 
-@contextmanager
-def reading_fleet(attempt: Attempt) -> Iterator[tuple[Session, Fleet]]:
-    with attempt.db.read() as session:
-        yield session, fleets.get_by_id(session, attempt.payload["fleet_id"])
-
-
-def _put_off(attempt: Attempt) -> bool:
+def _put_off(attempt: Attempt, study: FleetStudy) -> bool:
     """Queue the job again if it must wait, and say whether it must."""
-    with reading_fleet(attempt) as (session, fleet):
+    with attempt.db.read() as session:
+        fleet = fleets.get_by_id(session, study.fleet_id)
         pending = models.pending_jobs(session, fleet)
-        coming = "fit" in pending or (pending and models.usable_id(session, fleet) is None)
+        coming = models.Fit.kind in pending or (
+            pending and models.usable_id(session, fleet) is None
+        )
         stale = now() - attempt.job.created_at < _PATIENCE and fleet_is_stale(session, fleet.name)
     if not (coming or stale):
         return False
@@ -123,20 +123,20 @@ def search(
 
 
 def search_with_loop(
-    subject: Subject, costs: Costs, study: ConditionStudy, loop: Json, progress: Progress
+    subject: Subject, costs: Costs, study: ConditionStudy, loop: LoopToRetune, progress: Progress
 ) -> Plan:
     """A condition-based search among the retunings that `loop` can bear, with their figures."""
     if subject.actuator is None:
         raise CannotFit("retuning a loop needs a wear_shock model, whose shocks it softens")
-    (model, start), definition = subject.actuator, LoopDefinition.model_validate(loop["definition"])
-    new = Actuator(model.process, model.limit.sign * start, loop["input"])
+    (model, start), definition = subject.actuator, LoopDefinition.model_validate(loop.definition)
+    new = Actuator(model.process, model.limit.sign * start, loop.input)
     limits = definition.target.limits if definition.target else None
     rungs = ladder(definition.build(), new, study.reconfiguration_factor, limits or TuningLimits())
     if len(rungs) == 1 and study.reconfigure_below:
         raise CannotFit("no retuning of the loop is that much gentler, stable and within limits")
     study = replace(study, reconfigure=True, most_reconfigurations=len(rungs) - 1)
     plan = study_condition(subject, costs, study, progress)
-    details = {"loop": loop["name"], "tunings": [asdict(rung) for rung in rungs]}
+    details = {"loop": loop.name, "tunings": [asdict(rung) for rung in rungs]}
     return replace(plan, details={**plan.details, **details})
 
 

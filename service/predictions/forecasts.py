@@ -4,11 +4,15 @@ import math
 from collections.abc import Mapping
 
 from pydantic import Field
+from sqlalchemy.orm import Session
 
+from service.assets import operations as assets
 from service.assets.schemas import LoadStep, checked_steps
 from service.fleets.tables import Fleet
 from service.fleets.time_axis import Time, TimeAxis
 from service.http.web import Schema, examples
+from service.jobs.operations import enqueue
+from service.jobs.payload import Payload
 
 
 class ForecastRequest(Schema):
@@ -29,3 +33,19 @@ class ForecastRequest(Schema):
         """`as_of` and `load` in stored times, or a 422."""
         until = math.inf if self.as_of is None else TimeAxis.of(fleet).parse(self.as_of, "as_of")
         return until, None if self.load is None else checked_steps(fleet, self.load, "load")
+
+
+class Forecast(Payload):
+    kind = "forecast"
+    queue = "refresh"
+
+    fleet_id: int
+    asset_id: int
+    request: ForecastRequest
+
+
+def request_forecast(session: Session, fleet: Fleet, asset: str, request: ForecastRequest) -> int:
+    asset_id = assets.get(session, fleet, asset).id
+    request.scenario(fleet)
+    forecast = Forecast(fleet_id=fleet.id, asset_id=asset_id, request=request)
+    return enqueue(session, forecast, fleets=[fleet.name])

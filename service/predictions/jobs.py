@@ -8,7 +8,7 @@ from sqlalchemy.orm import Session
 from prognostics.chain.drafting import draft_predictions
 from prognostics.chain.figures import Question, answers
 from prognostics.history import limits_of
-from service.assets.operations import request_refresh
+from service.assets.operations import Refresh, request_refresh
 from service.assets.tables import Asset
 from service.core.announcements import announce
 from service.core.database import in_chunks
@@ -16,10 +16,10 @@ from service.core.problems import invalid
 from service.fleets import operations as fleets
 from service.fleets.tables import Fleet
 from service.fleets.time_axis import TimeAxis
-from service.jobs.attempt import Attempt, untyped_task
+from service.jobs.attempt import Attempt, task
 from service.lives.loading import load_timelines
 from service.models import operations as models
-from service.predictions.forecasts import ForecastRequest
+from service.predictions.forecasts import Forecast
 from service.predictions.issuing import PredictionsDrafted, issue, shared_members
 
 _GROUP = 200  # assets a transaction: uploads to the fleet wait while one is stored
@@ -33,9 +33,9 @@ _MEMBERS = select(Asset.id, Asset.name, Asset.version).where(Asset.id.in_(bindpa
 _TRAINEES = select(Fleet.id).where(Fleet.training_fleet_id == bindparam("fleet"))
 
 
-@untyped_task("refresh", routine=True)
-def refresh(attempt: Attempt) -> None:
-    fleet_id = attempt.payload["fleet_id"]
+@task(Refresh)
+def refresh(attempt: Attempt, job: Refresh) -> None:
+    fleet_id = job.fleet_id
     with attempt.db.read() as session:
         stale = session.scalars(_STALE, {"fleet": fleet_id}).all()
     if not stale:
@@ -87,12 +87,12 @@ def _refit_if_due(session: Session, fleet: Fleet) -> bool:
     return has_model
 
 
-@untyped_task("forecast")
-def forecast(attempt: Attempt) -> None:
-    request = ForecastRequest.model_validate(attempt.payload["request"])
+@task(Forecast)
+def forecast(attempt: Attempt, job: Forecast) -> None:
+    request = job.request
     with attempt.db.read() as session:
-        fleet = fleets.get_by_id(session, attempt.payload["fleet_id"])
-        asset = session.get_one(Asset, attempt.payload["asset_id"])
+        fleet = fleets.get_by_id(session, job.fleet_id)
+        asset = session.get_one(Asset, job.asset_id)
         if request.model is None:
             model_id, trained = models.load_active(session, fleet)
         else:

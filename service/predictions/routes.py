@@ -16,10 +16,9 @@ from service.fleets.tables import Fleet
 from service.fleets.time_axis import TimeAxis
 from service.http.paging import Page, PageRequest, Paging
 from service.http.web import Db, Name, PathName, api_router
-from service.jobs.operations import enqueue_untyped
 from service.jobs.waiting import WAITS, JobAnswer, job_route, wait_while
 from service.keys.access import Operator, Reader
-from service.predictions.forecasts import ForecastRequest
+from service.predictions.forecasts import ForecastRequest, request_forecast
 from service.predictions.schemas import PredictionPage, PredictionView, Status
 from service.predictions.staleness import ASSET_IS_STALE, FRESH
 from service.predictions.tables import Prediction
@@ -223,12 +222,5 @@ def make_forecast(
     It changes nothing, and is not kept among the asset's predictions.
     """
     with db.write() as session:
-        owner = fleets.get(session, fleet)
-        payload = {
-            "fleet_id": owner.id,
-            "asset_id": assets.get(session, owner, asset).id,
-            "request": body.model_dump(),
-        }
-        body.scenario(owner)
-        job_id = enqueue_untyped(session, "forecast", payload, queue="refresh", fleets=[fleet])
+        job_id = request_forecast(session, fleets.get(session, fleet), asset, body)
     return JobAnswer(job_id, created=False)

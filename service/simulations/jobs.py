@@ -4,22 +4,23 @@ from prognostics.degradation.model import DegradationModel
 from service.core.problems import Problem
 from service.fleets import operations as fleets
 from service.fleets.time_axis import TimeAxis
-from service.jobs.attempt import Attempt, untyped_task
+from service.jobs.attempt import Attempt, task
 from service.models import operations as models
-from service.simulations import operations
-from service.simulations.schemas import FleetSimulationRequest, SimulationRequest, SimulationView
+from service.simulations import running
+from service.simulations.operations import Simulate
+from service.simulations.schemas import SimulationRequest, SimulationView
 
 
-@untyped_task("simulate")
-def simulate(attempt: Attempt) -> None:
-    if "fleet_id" not in attempt.payload:
-        given = SimulationRequest.model_validate(attempt.payload["request"])
-        answer = operations.simulate(operations.given_model(given), given, attempt.progress)
+@task(Simulate)
+def simulate(attempt: Attempt, job: Simulate) -> None:
+    request = job.request
+    if isinstance(request, SimulationRequest):
+        answer = running.simulate(running.given_model(request), request, attempt.progress)
         attempt.result = SimulationView(model=None, time_unit=None, **answer)
         return
-    request = FleetSimulationRequest.model_validate(attempt.payload["request"])
+    assert job.fleet_id is not None
     with attempt.db.read() as session:
-        fleet = fleets.get_by_id(session, attempt.payload["fleet_id"])
+        fleet = fleets.get_by_id(session, job.fleet_id)
         model_id = request.model or models.load_active(session, fleet)[0]
         trained = models.load(session, model_id)
     wear = [model for _, model in trained.members if isinstance(model, DegradationModel)]
@@ -29,5 +30,5 @@ def simulate(attempt: Attempt) -> None:
             f"Model {model_id} is of the method {trained.method}, which has no wear paths. Fit "
             'wiener, gamma or inverse_gaussian with "activate": false, and give its id as `model`.',
         )
-    answer = operations.simulate(wear[0], request, attempt.progress)
+    answer = running.simulate(wear[0], request, attempt.progress)
     attempt.result = SimulationView(model=model_id, time_unit=TimeAxis.of(fleet).unit, **answer)

@@ -14,13 +14,32 @@ from service.core.tables import Json, now
 from service.fleets import operations as fleets
 from service.fleets.tables import Fleet
 from service.fleets.time_axis import TimeAxis
-from service.jobs.operations import enqueue_untyped
+from service.jobs.operations import enqueue
+from service.jobs.payload import Payload
 from service.jobs.tables import Job, Queue
 from service.keys.access import Caller
 from service.predictions.staleness import ASSET_IS_STALE
 from service.systems import advice, building
 from service.systems.schemas import AssessmentRequest, ProductionPlan, SystemDefinition
 from service.systems.tables import Assessment, Member, System
+
+# A small assessment must not wait behind a fit, nor a large one hold up predictions.
+_MOST_QUICK_ENTITIES, _MOST_QUICK_TASKS = 200, 50
+
+
+class AssessSystem(Payload):
+    kind = "assess_system"
+
+    system_id: int
+    revision: int
+    request: AssessmentRequest
+
+
+class AssessPlan(Payload):
+    kind = "assess_plan"
+    routine = True
+
+    system_id: int
 
 
 def get(session: Session, name: str, caller: Caller, *, lock: bool = False) -> System:
@@ -36,6 +55,14 @@ def get(session: Session, name: str, caller: Caller, *, lock: bool = False) -> S
 def locking(query: Select[System]) -> Select[System]:
     locked = query.order_by(System.id).with_for_update(key_share=True)
     return locked.execution_options(populate_existing=True)
+
+
+def lock_by_id(session: Session, system_id: int) -> System | None:
+    return session.scalar(locking(select(System).where(System.id == system_id)))
+
+
+def find_by_id(session: Session, system_id: int) -> System | None:
+    return session.get(System, system_id)
 
 
 def members_of(system_id: int, *columns: Any) -> Select[*tuple[Any, ...]]:
@@ -96,10 +123,9 @@ def check_request(session: Session, system: System, request: AssessmentRequest) 
 
 
 def request_assessment(session: Session, system: System, request: AssessmentRequest) -> int:
-    body = request.model_dump(mode="json", exclude_defaults=True)
-    payload = {"system_id": system.id, "revision": system.revision, "request": body}
-    queue = _queue(system, body.get("plan"))
-    return enqueue_untyped(session, "assess_system", payload, queue=queue, fleets=system.fleets)
+    job = AssessSystem(system_id=system.id, revision=system.revision, request=request)
+    queue = _queue(system, len(request.plan.tasks) if request.plan else 0)
+    return enqueue(session, job, queue=queue, fleets=system.fleets)
 
 
 def store_plan(session: Session, system: System, plan: ProductionPlan) -> None:
@@ -119,14 +145,8 @@ def note_change(session: Session, system: System) -> None:
     """Have the locked `system`'s plan, if it has one, assessed again."""
     if system.plan is not None:
         system.changes += 1
-        enqueue_untyped(
-            session,
-            "assess_plan",
-            {"system_id": system.id},
-            queue=_queue(system, system.plan),
-            fleets=system.fleets,
-            key=_plan_job(system),
-        )
+        job, queue = AssessPlan(system_id=system.id), _queue(system, len(system.plan["tasks"]))
+        enqueue(session, job, queue=queue, fleets=system.fleets, key=_plan_job(system))
 
 
 def members_are_stale(session: Session, system: System) -> bool:
@@ -170,7 +190,6 @@ def _plan_job(system: System) -> str:
     return f"assess_plan:{system.id}"
 
 
-def _queue(system: System, plan: Json | None) -> Queue:
-    """A small assessment must not wait behind a fit, nor a large one hold up predictions."""
-    small = system.entity_count <= 200 and (plan is None or len(plan["tasks"]) <= 50)
-    return "refresh" if small else "training"
+def _queue(system: System, tasks: int) -> Queue:
+    quick = system.entity_count <= _MOST_QUICK_ENTITIES and tasks <= _MOST_QUICK_TASKS
+    return "refresh" if quick else "training"

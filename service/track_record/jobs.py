@@ -4,16 +4,17 @@ from service.assets.operations import mark_stale
 from service.core.tables import now
 from service.fleets import operations as fleets
 from service.fleets.time_axis import TimeAxis
-from service.jobs.attempt import Attempt, untyped_task
+from service.jobs.attempt import Attempt, task
 from service.track_record.matching import match
+from service.track_record.operations import ScoreTrackRecord
 from service.track_record.scoring import score
 from service.track_record.tables import TrackRecord
 
 
-@untyped_task("track_record", routine=True)
-def update_track_record(attempt: Attempt) -> None:
+@task(ScoreTrackRecord)
+def update_track_record(attempt: Attempt, job: ScoreTrackRecord) -> None:
     with attempt.db.read() as session:
-        fleet = fleets.get_by_id(session, attempt.payload["fleet_id"])
+        fleet = fleets.get_by_id(session, job.fleet_id)
         matched = match(session, fleet)
     record, doubts = score(matched, TimeAxis.of(fleet))
     with attempt.finish() as session:

@@ -5,17 +5,23 @@ from sqlalchemy.orm import Session
 
 from service.fleets import operations as fleets
 from service.fleets.tables import Fleet
-from service.jobs.operations import enqueue_untyped
+from service.jobs.operations import enqueue
+from service.jobs.payload import Payload
 from service.jobs.tables import Job
 from service.predictions.staleness import fleet_is_stale
 from service.track_record.schemas import TrackRecordView
 from service.track_record.tables import TrackRecord
 
 
+class ScoreTrackRecord(Payload):
+    kind = "track_record"
+    routine = True
+
+    fleet_id: int
+
+
 def request_update(session: Session, fleet: Fleet) -> None:
-    enqueue_untyped(
-        session, "track_record", {"fleet_id": fleet.id}, fleets=[fleet.name], key=_key(fleet)
-    )
+    enqueue(session, ScoreTrackRecord(fleet_id=fleet.id), fleets=[fleet.name], key=_key(fleet))
 
 
 def is_stale(session: Session, name: str) -> bool:
