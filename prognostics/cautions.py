@@ -1,6 +1,6 @@
 """Warnings that a program can act on. The sentence is for people only."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, Self
 
@@ -14,23 +14,29 @@ the number alone."""
 class Caution(str):
     """A warning's sentence, with its `code`, its `severity` and the `signal` it concerns, if any.
 
-    It is a `str`, so it stands wherever a warning does.
+    It is a `str`, so it stands wherever a warning does. Text made from it is a bare sentence again:
+    use `reworded`. Where it concerns several `signals`, `signal` is None.
     """
 
     code: str
     severity: Severity
-    signal: str | None
+    signals: tuple[str, ...]
 
     def __new__(
         cls,
         text: str,
         code: str = "unclassified",
         severity: Severity = "warning",
-        signal: str | None = None,
+        signal: str | Sequence[str] | None = None,
     ) -> Self:
         caution = super().__new__(cls, text)
-        caution.code, caution.severity, caution.signal = code, severity, signal
+        caution.code, caution.severity = code, severity
+        caution.signals = (signal,) if isinstance(signal, str) else tuple(signal or ())
         return caution
+
+    @property
+    def signal(self) -> str | None:
+        return self.signals[0] if len(self.signals) == 1 else None
 
     @classmethod
     def of(cls, warning: str | Mapping[str, Any]) -> Self:
@@ -40,7 +46,7 @@ class Caution(str):
         return warning if isinstance(warning, cls) else cls(warning)
 
     def reworded(self, text: str) -> "Caution":
-        return Caution(text, self.code, self.severity, self.signal)
+        return Caution(text, self.code, self.severity, self.signals)
 
     def as_json(self) -> dict[str, Any]:
         return {
@@ -72,8 +78,11 @@ class CautionKind:
         if KINDS.setdefault(self.code, self) != self:
             raise ValueError(f"the caution code {self.code!r} already means something else")
 
-    def __call__(self, text: str, signal: str | None = None) -> Caution:
+    def __call__(self, text: str, signal: str | Sequence[str] | None = None) -> Caution:
         return Caution(text, self.code, self.severity, signal)
+
+    def covers(self, warning: str) -> bool:
+        return Caution.of(warning).code == self.code
 
 
 def cautioned(warnings: Iterable[str]) -> dict[str, list[Any]]:

@@ -24,7 +24,7 @@ class Forecast:
     ----------
     law : counted from `Life.age`, given that the unit still works. None where the life's data
         are too few, and `warnings` then says what is missing.
-    warnings : sentences that tell the user when to distrust the number.
+    warnings : `Caution`s, or bare sentences, that tell the user when to distrust the number.
     failure_modes : for each signal with a limit, the chance that it is what ends the life.
     bounds : an early and a late law, whose distribution functions are the 95 % and 5 % bounds
         that parameter uncertainty puts on the probability of failure.
@@ -110,7 +110,8 @@ class Method(Protocol):
     `Options` and `Parameters` are frozen dataclasses that raise `InvalidInput` on bad values; every
     option has a default. `Parameters` is None where a model can only be fitted. The API process
     imports each method to check requests, so heavy libraries are imported inside functions.
-    It may also have `TRAITS`, a `Traits`.
+    It may also have `TRAITS`, a `Traits`. `Options` may have a property `cautions`, for choices
+    known to mislead; training attaches them to the model and all its forecasts.
     """
 
     Options: type[Any]

@@ -1,7 +1,8 @@
 """Nested JSON values and arrays as bytes, and back. Nothing here can run code when loaded.
 
 The format is a NumPy `.npz` archive. Its member `tree` is UTF-8 JSON in which `{"$array": name}`
-stands for another member.
+stands for another member. A `Caution` is there as its sentence, and the member `cautions`, if any,
+has the rest of it by sentence.
 """
 
 import io
@@ -10,6 +11,8 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+
+from prognostics.cautions import Caution
 
 Json = dict[str, Any]
 
@@ -23,6 +26,7 @@ _DICT = "$dict"
 def pack(state: State) -> bytes:
     """Serialise `state`. Tuples come back as lists, and NumPy scalars as Python numbers."""
     arrays: dict[str, Any] = {}
+    cautions: dict[str, Any] = {}
 
     def encode(value: Any) -> Any:
         if isinstance(value, np.ndarray):
@@ -37,9 +41,13 @@ def pack(state: State) -> bytes:
             return {_DICT: list(items.items())} if items.keys() & {_ARRAY, _DICT} else items
         if isinstance(value, list | tuple):
             return [encode(item) for item in value]
+        if isinstance(value, Caution):
+            cautions[value] = value.code, value.severity, value.signals
         return value.item() if isinstance(value, np.generic) else value
 
     tree = np.frombuffer(json.dumps(encode(state)).encode(), dtype=np.uint8)
+    if cautions:
+        arrays["cautions"] = np.frombuffer(json.dumps(cautions).encode(), dtype=np.uint8)
     buffer = io.BytesIO()
     np.savez_compressed(buffer, allow_pickle=False, tree=tree, **arrays)
     return buffer.getvalue()
@@ -55,7 +63,18 @@ def unpack(data: bytes) -> State:
             return dict(item[_DICT]) if _DICT in item else item
 
         state: State = json.loads(archive["tree"].tobytes(), object_hook=decode)
+        if "cautions" in archive:
+            state = _with_codes(state, json.loads(archive["cautions"].tobytes()))
     return state
+
+
+def _with_codes(value: Any, cautions: Json) -> Any:
+    if isinstance(value, dict):
+        return {key: _with_codes(item, cautions) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_with_codes(item, cautions) for item in value]
+    coded = isinstance(value, str) and value in cautions
+    return Caution(value, *cautions[value]) if coded else value
 
 
 def jsonable(value: Any) -> Any:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from prognostics.caution_kinds import UNSOUND_LOOP
 from prognostics.control.figures import LoopFigures
 from prognostics.control.loop import efficiency_words
 
@@ -14,7 +15,7 @@ def thin_margin(phases: Iterable[LoopFigures]) -> str | None:
     if not found or min(found)[0] >= LEAST_PHASE_MARGIN:
         return None
     margin, where = min(found)
-    return (
+    return UNSOUND_LOOP(
         f"The loop is close to instability: at efficiency {efficiency_words(where)} its phase "
         f"margin is {margin:.1f} degrees, and a sound loop has {LEAST_PHASE_MARGIN:g} or more."
     )

@@ -16,6 +16,7 @@ from prognostics._words import (
     numbers_apart,
     percent,
 )
+from prognostics.caution_kinds import ASSUMPTION, HINT, NOT_MODELLED, TUNING_RULED_OUT, UNSOUND_LOOP
 from prognostics.control._robustness import thin_margin
 from prognostics.control.allocation import factor, keeps_rank
 from prognostics.control.figures import figures, gains, with_steps
@@ -25,7 +26,7 @@ from prognostics.control.reliability import numerical_error
 from prognostics.control.report import Action, Advice, Tuning, TuningReport, tuning_report
 from prognostics.control.search import Search, search
 
-_HANDOVER = (
+_HANDOVER = HINT(
     "Change K and the prefilter together, with the loop at steady state. This is advice: nothing "
     "is written to the controller."
 )
@@ -50,7 +51,11 @@ def advise(
     choice = Choice(None) if broken else choose(now, policy, found)
     tuning, warnings = choice.tuning, list(choice.warnings)
     if tuning and (objection := loop.objection(tuning.rho, units, target.limits)):
-        warnings.append(f"The policy's tuning, rho = {tuning.rho:.4g}, is withheld: {objection}.")
+        warnings.append(
+            TUNING_RULED_OUT(
+                f"The policy's tuning, rho = {tuning.rho:.4g}, is withheld: {objection}."
+            )
+        )
         tuning = None
 
     before = _report(now, now.tuning, [unit.shock_scale for unit in units], tuning or now.tuning)
@@ -75,7 +80,7 @@ def advise(
         if action == "preventive" and (shared := _reallocation_note(now)):
             warnings.append(shared)
     if unsound and not broken:
-        warnings.append(f"The tuning in force should not be kept: {unsound}.")
+        warnings.append(UNSOUND_LOOP(f"The tuning in force should not be kept: {unsound}."))
     shown = after or before
     later = [gain.rho for gain in choice.schedule.gains] if choice.schedule else []
     scheduled = [loop.figures(rho, stage) for rho in later for stage in loop.stages(units)]
@@ -191,7 +196,9 @@ def _reallocation_note(now: Situation) -> str | None:
     design, worst = loop.design(now.tuning.rho), loop.efficiency(now.actuators, -1)
     if len(factor(loop.plant.B)[1]) == loop.plant.inputs or design.closed(worst).stable:
         return None
-    return "These actuators are redundant: reallocating at each fault would keep the loop stable."
+    return HINT(
+        "These actuators are redundant: reallocating at each fault would keep the loop stable."
+    )
 
 
 def _after_failure(
@@ -243,15 +250,20 @@ def _cautions(
         peak, where = max(((p.peak_commands[i], p.efficiency) for p in stable), default=(0.0, []))
         if peak > limit:
             found.append(
-                f"At efficiency {efficiency_words(where)} the command to input {i} peaks at "
-                f"{numbers_apart(peak / limit, 1)[0]} times its limit; saturation is not modelled."
+                NOT_MODELLED(
+                    f"At efficiency {efficiency_words(where)} the command to input {i} peaks at "
+                    f"{numbers_apart(peak / limit, 1)[0]} times its limit; saturation is not "
+                    "modelled."
+                )
             )
     settling = max(phase.settling_time or 0.0 for phase in shown.phases)
     frequency = max(unit.process.shock_frequency for unit in now.actuators)
     if warning := overlap_warning(settling, frequency, plant_time_per_unit):
         found.append(warning)
     if len(now.actuators) > 1:
-        found.append("Reliability is that of the first failure, the actuators being independent.")
+        found.append(
+            ASSUMPTION("Reliability is that of the first failure, the actuators being independent.")
+        )
     return found
 
 
@@ -263,7 +275,7 @@ def overlap_warning(
     if share <= 0.1:
         return None
     doubt = "" if plant_time_per_unit else " (plant and wear are taken to share a time unit)"
-    return (
+    return NOT_MODELLED(
         f"The loop takes {number(100 * share, 2)} % of the mean time between set-point changes to "
         f"settle{doubt}, so steps overlap and their figures are only a guide."
     )

@@ -7,6 +7,7 @@ import numpy as np
 
 from prognostics._words import percent
 from prognostics.arrays import Floats, Ints
+from prognostics.caution_kinds import POOR_FIT, SMALL_SAMPLE
 from prognostics.control.increments import Increments
 from prognostics.control.wear import WearShock
 from prognostics.errors import CannotFit
@@ -188,20 +189,28 @@ def _p_value(
 def _warnings(process: WearShock, data: Increments, p_value: float | None) -> tuple[str, ...]:
     warnings = []
     if not process.shock_frequency:
-        warnings.append("The log holds no set-point change, so the size of a shock is unknown.")
+        warnings.append(
+            SMALL_SAMPLE("The log holds no set-point change, so the size of a shock is unknown.")
+        )
     elif p_value is not None and p_value > 0.05:
         warnings.append(
-            f"Wear alone explains these inspections (p = {p_value:.2f}), so they do not show that "
-            "a retuning would buy life."
+            POOR_FIT(
+                f"Wear alone explains these inspections (p = {p_value:.2f}), so they do not show "
+                "that a retuning would buy life."
+            )
         )
     if np.isnan(data.counts).mean() > 0.5 and 1 / 3 < process.shock_mean * process.rate < 3:
         warnings.append(
-            "Shocks are about as large as the wear's own jumps, so the two are hard to tell apart. "
-            "Log the set-point changes."
+            POOR_FIT(
+                "Shocks are about as large as the wear's own jumps, so the two are hard to tell "
+                "apart. Log the set-point changes."
+            )
         )
     if data.falls.any():
         warnings.append(
-            f"The level fell in {data.falls.sum():,} of {len(data):,} intervals, which wear "
-            "cannot; a fall was read as no rise."
+            POOR_FIT(
+                f"The level fell in {data.falls.sum():,} of {len(data):,} intervals, which wear "
+                "cannot; a fall was read as no rise."
+            )
         )
     return tuple(warnings)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from prognostics.arrays import Bools, Floats
+from prognostics.caution_kinds import NOT_MODELLED
 from prognostics.control.allocation import allocator, factor
 from prognostics.control.plant import Plant, Poles, matrix, require_shape
 from prognostics.errors import InvalidInput
@@ -120,7 +121,9 @@ def design(plant: Plant, Q: ArrayLike, R: ArrayLike, *, efficiency: ArrayLike = 
             field="plant.C",
         )
     prefilter = np.linalg.pinv(static, rtol=noise / np.linalg.norm(static, 2))
-    short = f"The inputs can hold only {rank} of {outputs} outputs; the prefilter is least-squares."
+    short = NOT_MODELLED(
+        f"The inputs can hold only {rank} of {outputs} outputs; the prefilter is least-squares."
+    )
     return replace(bare, prefilter=prefilter + 0.0, warnings=(short,) * int(rank < outputs))
 
 

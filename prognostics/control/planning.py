@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from prognostics.arrays import Floats, Ints
+from prognostics.caution_kinds import ASSUMPTION, TUNING_RULED_OUT
 from prognostics.control.advice import overlap_warning
 from prognostics.control.policies import Policy, Situation
 from prognostics.control.reliability import QuantileTable, quantile_table
@@ -45,12 +46,18 @@ def prepare(
         raise CannotFit(f"{inspected.name} has failed, so there is no life to study")
     others = [unit for unit in now.actuators if unit.input != inspected.input]
     unit, loop, target = replace(inspected, past=(), draws=()), now.loop, now.target
-    warnings = []
+    warnings: list[str] = []
     if inspected.past or inspected.draws:
-        warnings.append("Paths start at the last inspection, with the parameters as estimated.")
+        warnings.append(
+            ASSUMPTION("Paths start at the last inspection, with the parameters as estimated.")
+        )
     if others:
-        warnings.append(f"Only {unit.name} wears in this study; the others keep their efficiency.")
+        warnings.append(
+            ASSUMPTION(f"Only {unit.name} wears in this study; the others keep their efficiency.")
+        )
 
+    rules = [p.rule for p in policies.values() if p.name in ("alarm", "adaptive")]
+    warnings += dict.fromkeys(caution for rule in rules for caution in rule.cautions)
     held = {label: p.rho or now.tuning.rho for label, p in policies.items() if p.name == "fixed"}
     if once := [label for label, p in policies.items() if p.name == "search" and not p.repeat]:
         # The others count for stability alone, so they are given no wear to speak of.
@@ -61,7 +68,11 @@ def prepare(
         found = search(loop, [unit, *(o for o in still if not o.failed)], target)
         held |= dict.fromkeys(once, found.best.rho if found.best else now.tuning.rho)
         if not found.feasible:
-            warnings.append("No single tuning meets the target; search holds the most reliable.")
+            warnings.append(
+                TUNING_RULED_OUT(
+                    "No single tuning meets the target; search holds the most reliable."
+                )
+            )
     menu = Menu.of(
         loop, unit, others, target, now.inspection_interval, [now.tuning.rho, *held.values()]
     )
@@ -74,7 +85,9 @@ def prepare(
         )
     for label, rho in held.items():
         if objection := loop.objection(rho, now.actuators, target.limits):
-            warnings.append(f"The tuning of {label} could not be advised: {objection}.")
+            warnings.append(
+                TUNING_RULED_OUT(f"The tuning of {label} could not be advised: {objection}.")
+            )
 
     mission = _mission(menu, now.tuning.rho, settings)
     _require_affordable(mission, settings.paths * len(policies))

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from prognostics._checks import within
+from prognostics.caution_kinds import ASSUMPTION, AT_A_BOUND, NOT_MODELLED
 from prognostics.control.loop import Actuator, Loop
 from prognostics.control.reliability import remaining_life
 from prognostics.control.report import ScheduledGain, ScheduleReport, Tuning
@@ -111,13 +112,13 @@ def _by_rule(now: Situation, policy: Policy) -> Choice:
     base = now.tuning if rule.update == "compound" else Tuning()
     tuning = Tuning(base.q * q, base.r * r)
     clamped = float(np.clip(tuning.rho, limits.min_rho, limits.max_rho))
-    warning = f"The rule asks for rho = {tuning.rho:.3g}; it is clamped to {clamped:g}."
+    warning = AT_A_BOUND(f"The rule asks for rho = {tuning.rho:.3g}; it is clamped to {clamped:g}.")
     numbers = {"safe_life": safe, "new_safe_life": new, "alarm_rul": alarm}
     return Choice(
         tuning if clamped == tuning.rho else Tuning(clamped),
         numbers | {"q_factor": q, "r_factor": r},
         float(rule.wait(safe, new)) if policy.name == "adaptive" else rule.minimum_wait,
-        warnings=(warning,) * (clamped != tuning.rho),
+        warnings=(warning,) * (clamped != tuning.rho) + rule.cautions,
     )
 
 
@@ -132,7 +133,9 @@ def _by_factor(now: Situation, factor: float) -> Choice:
     if gentle(limits.min_rho) and not gentle(limits.max_rho):
         return Choice(Tuning(bisect(limits.min_rho, limits.max_rho, gentle, 30)), numbers)
     rho = limits.max_rho if gentle(limits.max_rho) else limits.min_rho
-    warning = f"No tuning within the limits has shocks of that size; rho is clamped to {rho:g}."
+    warning = AT_A_BOUND(
+        f"No tuning within the limits has shocks of that size; rho is clamped to {rho:g}."
+    )
     return Choice(Tuning(rho), numbers, warnings=(warning,))
 
 
@@ -159,11 +162,15 @@ def _scheduled(now: Situation) -> Choice:
         unit.reliability(now.target.horizon, menu.scales[first]),
     )
     warnings = [
-        "The reliability holds only if the level is read at each of the schedule's times, and the "
-        "gain follows it. The remaining life shown is that of today's gain, held."
+        ASSUMPTION(
+            "The reliability holds only if the level is read at each of the schedule's times, and "
+            "the gain follows it. The remaining life shown is that of today's gain, held."
+        )
     ]
     if unit.past:
-        warnings.append("The schedule starts from the last inspection, and time has passed since.")
+        warnings.append(
+            NOT_MODELLED("The schedule starts from the last inspection, and time has passed since.")
+        )
     return Choice(
         Tuning(float(menu.rhos[first])),
         {"penalty": found.penalty},

@@ -8,6 +8,7 @@ import numpy as np
 
 from prognostics._checks import within
 from prognostics.arrays import Floats, Ints
+from prognostics.caution_kinds import UNSAFE_OPTION
 from prognostics.control._lattice import Lattice, span_for
 from prognostics.control.allocation import allocator, keeps_rank
 from prognostics.control.loop import Actuator
@@ -98,6 +99,7 @@ class Redundancy:
     actuators: list[UnitRisk]
     exponent: float | None = None
     trials: tuple[ExponentTrial, ...] = ()
+    warnings: tuple[str, ...] = ()
 
 
 def shared_reliability(
@@ -181,6 +183,7 @@ def load_transfer(
         _curve((curves[0] + curves[1] - both)[::_SHOWN]),
         _curve(both[::_SHOWN]),
         [UnitRisk(u.name, _curve(c[::_SHOWN]), []) for u, c in zip(units, curves, strict=True)],
+        warnings=(UNSAFE_OPTION("The shocks are taken as independent, which is optimistic."),),
     )
 
 

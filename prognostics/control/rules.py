@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from prognostics.arrays import Floats
+from prognostics.caution_kinds import BIASED_OPTION
 from prognostics.errors import InvalidInput
 
 
@@ -34,6 +35,11 @@ class AlarmRule:
                 raise InvalidInput(f"{name} must be positive, got {value}", field=name)
         if not (0 <= self.pace < 1e30 and 0 <= self.floor < 1):
             raise InvalidInput("need pace >= 0 and 0 <= floor < 1")
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        drifts = BIASED_OPTION("A compound update multiplies up, and drives the tuning to a limit.")
+        return (drifts,) if self.update == "compound" else ()
 
     def alarm(self, horizon: float) -> float:
         return self.alarm_rul or 0.8 * horizon

@@ -9,6 +9,7 @@ import numpy as np
 
 from prognostics._checks import among, within
 from prognostics.arrays import Floats
+from prognostics.caution_kinds import ASSUMPTION, REPAIR_NOT_COUNTED, UNSAFE_OPTION, unread
 from prognostics.control import increments
 from prognostics.control.estimation import NAMES, estimate
 from prognostics.control.paths import MarkovUsage, simulate
@@ -155,7 +156,7 @@ class WearShockModel:
 
     def predict(self, lives: Sequence[Life], *, quick: bool = False) -> list[Forecast]:
         conditions = [self.condition(life) for life in lives]
-        missing = Forecast(None, (f"There is no reading of {self.limit.signal} in this life yet.",))
+        missing = Forecast(None, (unread(self.limit.signal),))
         forecasts = [missing] * len(lives)
         # In this order each table is built once, however few the cache holds.
         order = sorted((c.shock_scale, c.level, i) for i, c in enumerate(conditions) if c)
@@ -191,14 +192,18 @@ class WearShockModel:
         name = self.options.law
         if name == "independent_phases" and not now.steady:
             name = "exact"
-            warnings.append("The tuning changes after the last inspection, so the law is exact.")
+            warnings.append(
+                ASSUMPTION("The tuning changes after the last inspection, so the law is exact.")
+            )
         details: dict[str, Any] = {}
         if name == "independent_phases":
             law = independent_phases(self.process.scaled(now.shock_scale), now.level)
             law, uncertain = law.after(now.elapsed), False
             warnings.append(
-                "This law takes the phases as independent and drops the overshoot at each, so it "
-                "is optimistic."
+                UNSAFE_OPTION(
+                    "This law takes the phases as independent and drops the overshoot at each, so "
+                    "it is optimistic."
+                )
             )
         elif name == "monte_carlo" and (lives := self._simulated(now)).size >= 100:
             law = RemainingLife.from_samples(lives)
@@ -212,7 +217,11 @@ class WearShockModel:
             early, late = life_bounds(self.wear, now.level, shock_scale=now.shock_scale)
             bounds = early.after(now.elapsed), late.after(now.elapsed)
         if life.repairs and life.repairs[-1] >= life.age - now.elapsed:
-            warnings.append("There is no inspection since the repair; its benefit is not counted.")
+            warnings.append(
+                REPAIR_NOT_COUNTED(
+                    "There is no inspection since the repair; its benefit is not counted."
+                )
+            )
         details |= {
             "law": name,
             "parameter_uncertainty": uncertain,

@@ -8,6 +8,14 @@ import numpy as np
 from scipy.special import kolmogorov, ndtr
 
 from prognostics.arrays import Floats
+from prognostics.caution_kinds import (
+    EXTRAPOLATION,
+    FEW_READINGS,
+    MISSING_SIGNAL,
+    POOR_FIT,
+    SUSPECT_READING,
+    UNFAMILIAR_READINGS,
+)
 from prognostics.degradation._stress import Stress, feature, settings
 from prognostics.degradation._tracks import Tracks
 from prognostics.history import Life
@@ -47,7 +55,9 @@ def residual_check(tracks: Tracks, scores: Floats) -> tuple[dict[str, Any], list
         "the power time scale, a transform or onset.": abs(with_age) > notable
         or abs(with_level) > notable + serial_bias,
     }
-    warnings = [sentence for sentence, found in findings.items() if found]
+    warnings: list[str] = [
+        POOR_FIT(sentence, signal) for sentence, found in findings.items() if found
+    ]
     return {
         "residuals": count,
         "passed": not warnings,
@@ -76,51 +86,79 @@ def unfamiliar(tracks: Tracks, seen: Seen | None, scores: Floats, rates: Floats)
     for notes, last, count, rate in zip(warnings, tracks.last, counts, rates, strict=True):
         if count and abs(rate) > _ODD_RATE:
             pace = "faster" if rate > 0 else "slower"
-            notes.append(f"{signal} wears far {pace} in this unit than the model expects of any.")
+            notes.append(
+                UNFAMILIAR_READINGS(
+                    f"{signal} wears far {pace} in this unit than the model expects of any.", signal
+                )
+            )
         if tracks.follows[last] and abs(scores[last]) > _ODD_STEP:
-            notes.append(f"The latest step of {signal} is far out of line; check the reading.")
+            notes.append(
+                SUSPECT_READING(
+                    f"The latest step of {signal} is far out of line; check the reading.", signal
+                )
+            )
         if seen is None:
             continue
         age, level = tracks.ages[last], tracks.levels[last]
         span = sign * (limit - seen.freshest)
         if not count:
-            notes.append(f"With one reading of {signal}, this is the fleet's rate, not the unit's.")
+            notes.append(
+                FEW_READINGS(
+                    f"With one reading of {signal}, this is the fleet's rate, not the unit's.",
+                    signal,
+                )
+            )
         if age > 1.2 * seen.oldest:
             notes.append(
-                f"This is an extrapolation: the unit has worn for {age:g}, and the model has seen "
-                f"none beyond {seen.oldest:g}."
+                EXTRAPOLATION(
+                    f"This is an extrapolation: the unit has worn for {age:g}, and the model has "
+                    f"seen none beyond {seen.oldest:g}."
+                )
             )
         if (
             sign * (seen.freshest - level) > 0.1 * span
             or sign * (level - seen.furthest) > 0.1 * span
         ):
             notes.append(
-                f"{signal} is at {level:g}, outside the range that the model has seen "
-                f"({seen.freshest:g} to {seen.furthest:g})."
+                UNFAMILIAR_READINGS(
+                    f"{signal} is at {level:g}, outside the range that the model has seen "
+                    f"({seen.freshest:g} to {seen.furthest:g}).",
+                    signal,
+                )
             )
         elif sign * (limit - seen.furthest) > 0.5 * span:
             notes.append(
-                f"This is an extrapolation: the model has seen {signal} no further than "
-                f"{seen.furthest:g}, less than halfway to its limit of {limit:g}."
+                EXTRAPOLATION(
+                    f"This is an extrapolation: the model has seen {signal} no further than "
+                    f"{seen.furthest:g}, less than halfway to its limit of {limit:g}.",
+                    signal,
+                )
             )
     return warnings
 
 
 def unfamiliar_stress(life: Life, stresses: Sequence[Stress]) -> list[str]:
     """How the present and the planned load of `life` leave what the model knows."""
-    warnings = []
+    warnings: list[str] = []
     for stress in stresses:
         ages, values = settings(life, stress.name, stress.timing)
         ahead = values[max(int(np.searchsorted(ages, life.age, "right")) - 1, 0) :]
         outside = ahead[(ahead < stress.lowest) | (ahead > stress.highest)]
         if not ahead.size or np.isnan(feature(stress.law, ahead)).any():
             warnings.append(
-                f"{stress.name} has no usable value for this unit; {stress.reference:g} is assumed."
+                MISSING_SIGNAL(
+                    f"{stress.name} has no usable value for this unit; {stress.reference:g} is "
+                    "assumed.",
+                    stress.name,
+                )
             )
         elif outside.size:
             warnings.append(
-                f"This is an extrapolation: {stress.name} of {outside[0]:g} is outside the range "
-                f"that the model has seen ({stress.lowest:g} to {stress.highest:g})."
+                EXTRAPOLATION(
+                    f"This is an extrapolation: {stress.name} of {outside[0]:g} is outside the "
+                    f"range that the model has seen ({stress.lowest:g} to {stress.highest:g}).",
+                    stress.name,
+                )
             )
     return warnings
 

@@ -56,6 +56,7 @@ class Family(Protocol):
     title: str
     monotone: bool
     profiled: int
+    shortlisted: int  # the most variants that `auto` backtests; 0 for all the plausible ones
 
     def prepare(self, tracks: Tracks, resolution: float | None) -> Tracks:
         """The readings that enter the likelihood, or `CannotFit`."""

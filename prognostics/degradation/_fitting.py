@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from prognostics.caution_kinds import MAY_NEVER_FAIL, NOT_CONVERGED, NOT_MODELLED, SMALL_SAMPLE
 from prognostics.degradation._diagnostics import Seen, residual_check
 from prognostics.degradation._estimation import Likelihood
 from prognostics.degradation._family import Family
@@ -133,7 +134,12 @@ def given(
             modes.append(replace(mode, draws=draws | {"drift": -draws["drift"]}))
     report = {}
     if "drift" in draws and draws["drift"].item() <= 0 and len(modes) == 1:
-        report["warnings"] = ["The drift counts toward the limit, so this one never leads there."]
+        report["warnings"] = [
+            MAY_NEVER_FAIL(
+                "The drift counts toward the limit, so this one never leads there.",
+                limits[0].signal,
+            )
+        ]
     return DegradationModel(tuple(modes), report)
 
 
@@ -159,15 +165,17 @@ def problems(
     """A problem for each limit that has wear to fit, and why the others have none."""
     if not history.limits:
         raise CannotFit(_NO_LIMIT)
-    found, reasons = [], []
+    found, reasons = [], {}
     for limit in history.limits:
         try:
             found.append(_problem(family, history, limit, options))
         except _Still as error:
-            reasons.append(str(error))
+            reasons[str(error)] = limit.signal
     if not found:
-        raise CannotFit(reasons[0])
-    return found, [f"One limit is left out: {reason}." for reason in reasons]
+        raise CannotFit(next(iter(reasons)))
+    return found, [
+        NOT_MODELLED(f"One limit is left out: {why}.", name) for why, name in reasons.items()
+    ]
 
 
 def fit(
@@ -189,14 +197,21 @@ def fit(
             draws = likelihood.draws(peak)
             counted.setdefault(signal, (peak.height, likelihood.size, tracks.count))
             if not peak.converged:
-                warnings.append(f"The fit of {signal} did not converge; try a simpler model.")
+                warnings.append(
+                    NOT_CONVERGED(
+                        f"The fit of {signal} did not converge; try a simpler model.", signal
+                    )
+                )
         modes.append(_mode(family, problem, draws, history.signals[signal].initial))
         check, findings = _checked(modes[-1], tracks)
         checks.append(check)
         warnings += findings
         if len(found) == 1 and "drift" in draws and draws["drift"][0, 0] <= 0:
             warnings.append(
-                f"On average {signal} moves away from its limit: check the limit's side."
+                MAY_NEVER_FAIL(
+                    f"On average {signal} moves away from its limit: check the limit's side.",
+                    signal,
+                )
             )
     report: dict[str, Any] = {}
     if counted:
@@ -233,8 +248,11 @@ def _problem(family: Family, history: History, limit: Limit, options: ProcessOpt
     if options.unit_variation and not tracks.shows_variation:
         options = replace(options, unit_variation=False)
         warnings.append(
-            "Too few lives have been followed to tell how much units differ, so that all are "
-            "given one rate; intervals for other units are too narrow."
+            SMALL_SAMPLE(
+                "Too few lives have been followed to tell how much units differ, so that all are "
+                "given one rate; intervals for other units are too narrow.",
+                name,
+            )
         )
     if isinstance(options, WienerOptions) and options.gauge_noise is None:
         rounded = bool(signal.resolution) and options.estimator == "mle" and tracks.count >= 10
@@ -242,7 +260,9 @@ def _problem(family: Family, history: History, limit: Limit, options: ProcessOpt
     likelihood = Likelihood(family, tracks, options)
     likelihood.check_size()
     if tracks.count < 10:
-        warnings.append(f"The model of {name} rests on only {tracks.count} increments.")
+        warnings.append(
+            SMALL_SAMPLE(f"The model of {name} rests on only {tracks.count} increments.", name)
+        )
     return Problem(likelihood, onset, warnings)
 
 
@@ -262,13 +282,21 @@ def _tracks(
 def _stresses(
     lives: Sequence[Life], options: ProcessOptions, signals: Mapping[str, Signal]
 ) -> tuple[list[Stress], list[str]]:
-    stresses, warnings = [], []
+    stresses, warnings = [], list[str]()
     for name, law in stress_laws(options, signals).items():
         stress = Stress.seen_in(lives, name, law, options.stress_timing)
         if stress is None:
-            warnings.append(f"The stress {name} has not varied, so its effect is not modelled.")
+            warnings.append(
+                NOT_MODELLED(
+                    f"The stress {name} has not varied, so its effect is not modelled.", name
+                )
+            )
         elif options.estimator == "moments":
-            warnings.append(f"The stress {name} is not modelled; that needs the estimator mle.")
+            warnings.append(
+                NOT_MODELLED(
+                    f"The stress {name} is not modelled; that needs the estimator mle.", name
+                )
+            )
         else:
             stresses.append(stress)
     return stresses, warnings

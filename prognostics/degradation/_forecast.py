@@ -9,6 +9,14 @@ import numpy as np
 from scipy.special import ndtr
 
 from prognostics.arrays import Floats
+from prognostics.caution_kinds import (
+    MAY_NEVER_FAIL,
+    NO_READINGS,
+    POOR_FIT,
+    PROBABLY_FAILED,
+    REPAIR_NOT_COUNTED,
+    unread,
+)
 from prognostics.degradation._diagnostics import unfamiliar, unfamiliar_stress
 from prognostics.degradation._family import Outlook
 from prognostics.degradation._onset import Onset, one_after_another, phase_of, since
@@ -27,8 +35,6 @@ _BOUND_LEVELS = ndtr(np.linspace(-5.5, 5.5, 25))
 _SURELY = 1 - 1e-9
 _FAN_POINTS = 12
 
-NEVER_REACHES = "is not heading for its limit, and may never reach it."
-
 
 def _knots(quick: bool) -> int:
     return 25 if quick else 97
@@ -42,15 +48,17 @@ def forecast(mode: FailureMode, lives: Sequence[Life], quick: bool) -> list[Fore
     for i, life in enumerate(lives):
         ages, levels = readings(life, limit.signal, mode.initial)
         if not levels.size:
-            note = f"There is no reading of {limit.signal} in this life yet."
-            results[i] = Forecast(None, (note,))
+            results[i] = Forecast(None, (unread(limit.signal),))
         elif limit.sign * levels[-1] < limit.sign * limit.level:
             if mode.opposite is not None and limit.sign * (levels[-1] - mode.opposite) <= 0:
                 results[i] = Forecast(RemainingLife.never())  # the other side has the say
             else:
                 running[i] = life
         elif any(repair >= ages[-1] for repair in life.repairs):
-            note = f"{limit.signal} was past its limit, and has not been read since the repair."
+            note = NO_READINGS(
+                f"{limit.signal} was past its limit, and has not been read since the repair.",
+                limit.signal,
+            )
             results[i] = Forecast(None, (note,))
         else:
             results[i] = Forecast(RemainingLife.failed())
@@ -189,13 +197,25 @@ def _warnings(
         notes += unfamiliar_stress(life, mode.stresses)
         if falls[i]:
             notes.append(
-                f"{signal} has moved away from its limit in this unit, which the "
-                f"{mode.family.title} process cannot do; the method wiener allows it."
+                POOR_FIT(
+                    f"{signal} has moved away from its limit in this unit, which the "
+                    f"{mode.family.title} process cannot do; the method wiener allows it.",
+                    signal,
+                )
             )
         if any(repair >= tracks.ages[tracks.last[i]] for repair in life.repairs):
-            notes.append(f"{signal} has not been read since the repair, which is not counted yet.")
+            notes.append(
+                REPAIR_NOT_COUNTED(
+                    f"{signal} has not been read since the repair, which is not counted yet.",
+                    signal,
+                )
+            )
         if law.never_fails > 0.5:
-            notes.append(f"{signal} {NEVER_REACHES}")
+            notes.append(
+                MAY_NEVER_FAIL(
+                    f"{signal} is not heading for its limit, and may never reach it.", signal
+                )
+            )
     return warnings
 
 
@@ -266,7 +286,9 @@ def _aged(result: Forecast, elapsed: float) -> Forecast:
     if elapsed <= 0 or result.law is None:
         return result
     if result.law.cdf(float(elapsed)) > 0.99:
-        note = "By its last reading this unit should have failed already; inspect it."
+        note = PROBABLY_FAILED(
+            "By its last reading this unit should have failed already; inspect it."
+        )
         result = replace(result, warnings=(*result.warnings, note))
     # Past the law's last digits, the unit keeps the hazard that it had there.
     return _each_law(result, lambda law: law.after(min(elapsed, law.quantile(_SURELY))))

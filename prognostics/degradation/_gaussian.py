@@ -33,6 +33,7 @@ class Wiener:
     title = "Wiener"
     monotone = False
     profiled = 2
+    shortlisted = 0
 
     def prepare(self, tracks: Tracks, resolution: float | None) -> Tracks:
         return tracks

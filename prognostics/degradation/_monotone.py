@@ -60,6 +60,7 @@ class Gamma:
     title = "Gamma"
     monotone = True
     profiled = 0
+    shortlisted = 2
 
     def prepare(self, tracks: Tracks, resolution: float | None) -> Tracks:
         return _coarsened(tracks, resolution, self.title)
@@ -174,6 +175,7 @@ class InverseGaussian:
     title = "inverse Gaussian"
     monotone = True
     profiled = 2
+    shortlisted = 1
 
     def prepare(self, tracks: Tracks, resolution: float | None) -> Tracks:
         tracks = _coarsened(tracks, resolution, self.title)

@@ -155,8 +155,8 @@ def _shortlist(
     trials = [straight, *(trial for trial in curved if trial.bic < straight.bic - _MARGIN)]
     trials.sort(key=lambda trial: -trial.bic)
     trials = [t for t in trials if t.bic < trials[-1].bic + _HOPELESS * t.count]
-    if family.monotone:
-        trials = trials[-2:] if family.name == "gamma" else trials[-1:]
+    if family.shortlisted:
+        trials = trials[-family.shortlisted :]
     if stride == 1 or one_stride:
         return trials
     fine = _Search(family, _sample(history, 1))

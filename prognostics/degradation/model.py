@@ -7,8 +7,9 @@ from typing import Any, Self
 
 import numpy as np
 
+from prognostics.caution_kinds import APPROXIMATE, MAY_NEVER_FAIL
 from prognostics.degradation._diagnostics import Seen
-from prognostics.degradation._forecast import NEVER_REACHES, forecast
+from prognostics.degradation._forecast import forecast
 from prognostics.degradation._onset import Onset
 from prognostics.degradation._stress import Stress
 from prognostics.degradation.mode import INTERVAL_LEVEL, FailureMode
@@ -119,10 +120,14 @@ class DegradationModel:
             early, late = (_first_failure(signals, side)[0] for side in zip(*pairs, strict=True))
             bounds = early, late
         if law.never_fails <= 0.5:
-            warnings = tuple(note for note in warnings if not note.endswith(NEVER_REACHES))
+            warnings = tuple(note for note in warnings if not MAY_NEVER_FAIL.covers(note))
         likely = [self.modes[i] for i, chance in zip(known, chances, strict=True) if chance > 0.01]
         warnings += tuple(
-            f"{mode.limit.signal} may reach either limit; with this model the law then errs early."
+            APPROXIMATE(
+                f"{mode.limit.signal} may reach either limit; with this model the law then errs "
+                "early.",
+                mode.limit.signal,
+            )
             for mode, other in pairwise(likely)
             if mode.curved and mode.limit.signal == other.limit.signal
         )

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Literal, get_args
 
 from prognostics._checks import among, within
+from prognostics.caution_kinds import BIASED_OPTION
 from prognostics.errors import InvalidInput
 from prognostics.history import Acceleration
 
@@ -84,6 +85,11 @@ class WienerOptions(ProcessOptions):
     wandering_rate: bool = False
     volatility_scale: TimeScale = "linear"
     passage: Passage = "volterra"
+
+    @property
+    def cautions(self) -> list[str]:
+        rough = BIASED_OPTION("The tangent passage is approximate, and can put failure too early.")
+        return [rough] if self.passage == "tangent" else []
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -6,6 +6,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from prognostics.caution_kinds import unread
 from prognostics.errors import CannotFit
 from prognostics.health import HEALTH
 from prognostics.health.levels import Series
@@ -62,7 +63,7 @@ class Target:
         return {"signal": self.signal, "threshold": self.sign * self.threshold}
 
     def no_readings(self) -> Forecast:
-        return Forecast(None, (f"There is no reading of {self.signal} in this life yet.",))
+        return Forecast(None, (unread(self.signal),))
 
 
 @dataclass(frozen=True, eq=False)

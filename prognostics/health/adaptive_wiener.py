@@ -17,6 +17,7 @@ import numpy as np
 
 from prognostics._checks import among, within
 from prognostics.arrays import Floats
+from prognostics.caution_kinds import BIASED_OPTION, CANNOT_FORECAST
 from prognostics.degradation.processes import WienerProcess
 from prognostics.errors import CannotFit
 from prognostics.health._target import FieldsAsState, Target, target_of
@@ -37,6 +38,10 @@ class Options:
     threshold: float | None = None
     adaptive: bool = True
     filter: Filter | None = None
+
+    @property
+    def cautions(self) -> list[str]:
+        return [BIASED_OPTION("This baseline takes its drift as known: its law is too narrow.")]
 
     def __post_init__(self) -> None:
         if self.filter:
@@ -90,7 +95,10 @@ class _Model(FieldsAsState):
                 RemainingLife.failed(), details=details | {"phase": "threshold_reached"}
             )
         if drift <= 0:
-            reason = f"{self.target.signal} is not drifting towards its threshold at present."
+            reason = CANNOT_FORECAST(
+                f"{self.target.signal} is not drifting towards its threshold at present.",
+                self.target.signal,
+            )
             return Forecast(None, (reason,), details=details | {"phase": "no_drift"})
         law = WienerProcess(drift, self.parameters.volatility).remaining_life(gap)
         modes = {self.target.signal: 1.0}

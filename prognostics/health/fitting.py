@@ -9,6 +9,7 @@ import numpy as np
 
 from prognostics._checks import among
 from prognostics.arrays import Floats
+from prognostics.caution_kinds import DATA_LEFT_OUT
 from prognostics.errors import CannotFit
 from prognostics.health import points, reconstruction
 from prognostics.health.component import Selection, first_component, varies
@@ -121,7 +122,9 @@ def fit_index(
                 merged[c] = _joined(merged.get(c), Series(ages, factor * values + shift))
         except CannotFit as refusal:
             warnings.append(
-                f"Recipe {recipe!r} has no index, so its batches only add age: {refusal}."
+                DATA_LEFT_OUT(
+                    f"Recipe {recipe!r} has no index, so its batches only add age: {refusal}."
+                )
             )
     if len(recipes) > 1:
         healthy = np.concatenate([v[: options.healthy_count(v.size)] for _, v in merged.values()])

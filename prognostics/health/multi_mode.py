@@ -13,6 +13,7 @@ import numpy as np
 
 from prognostics._checks import among, within
 from prognostics.arrays import Floats
+from prognostics.caution_kinds import ASSUMPTION, CANNOT_FORECAST, MAY_NEVER_FAIL, NOT_MODELLED
 from prognostics.errors import CannotFit
 from prognostics.health import HEALTH, RECIPE
 from prognostics.health._target import FieldsAsState, Target, cautions_of, target_of
@@ -103,7 +104,12 @@ class _Model(FieldsAsState):
             return self.target.no_readings()
         if now > MOST_STEPS:
             return Forecast(
-                None, (f"The life exceeds {MOST_STEPS} steps: refit with a longer step.",)
+                None,
+                (
+                    CANNOT_FORECAST(
+                        f"The life exceeds {MOST_STEPS} steps: refit with a longer step."
+                    ),
+                ),
             )
         past = past_modes(life, self.names, self.usual, self.step, now)
         curve = self.curve(past)
@@ -177,16 +183,23 @@ class _Model(FieldsAsState):
         unknown = sorted(n for n in named - set(self.names) if n.startswith(RECIPE))
         if unknown and self.names:
             warnings.append(
-                f"The model has not seen {', '.join(unknown)}, and leaves it out of the mix."
+                NOT_MODELLED(
+                    f"The model has not seen {', '.join(unknown)}, and leaves it out of the mix.",
+                    unknown,
+                )
             )
         end = max((load.age for load in life.loads), default=0) / self.step - now
         if len(life.loads) > 1 and end > 0 and np.interp(end, ahead, alive) > 0.05:
             warnings.append(
-                f"The plan's last entry starts in {end * self.step:g}, and the life may well last "
-                "longer. That entry is taken to go on."
+                ASSUMPTION(
+                    f"The plan's last entry starts in {end * self.step:g}, and the life may well "
+                    "last longer. That entry is taken to go on."
+                )
             )
         if alive[-1] > 1e-3:
-            warnings.append(f"The threshold may not be reached within {MOST_STEPS} steps.")
+            warnings.append(
+                MAY_NEVER_FAIL(f"The threshold may not be reached within {MOST_STEPS} steps.")
+            )
         return warnings
 
     def describe(self) -> dict[str, Any]:

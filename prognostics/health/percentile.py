@@ -17,6 +17,7 @@ import numpy as np
 
 from prognostics._checks import among, within
 from prognostics.arrays import Floats
+from prognostics.caution_kinds import BIASED_OPTION, CANNOT_FORECAST, FEW_READINGS, UNSAFE_OPTION
 from prognostics.errors import CannotFit, InvalidInput
 from prognostics.health import HEALTH
 from prognostics.health._target import (
@@ -77,6 +78,13 @@ class Options:
     conditioned: bool = True
     cycle_variation: bool = True
     start: Literal["always", "onset", "reliable"] = "always"
+
+    @property
+    def cautions(self) -> list[str]:
+        if self.filter:
+            return [UNSAFE_OPTION("One filtered profile gives far too narrow a law uncalibrated.")]
+        peaks = BIASED_OPTION("Noise peaks raise the profiles' ends, so lives come out short.")
+        return [peaks] if self.state == "percentiles" else []
 
     def __post_init__(self) -> None:
         low, high = self.percentiles
@@ -166,11 +174,24 @@ class _Model(FieldsAsState):
         warnings = cautions_of(self.variation)
         reliable = self.reliable_from is not None and level >= self.reliable_from
         if options.start == "reliable" and not reliable:
-            return Forecast(None, ("Predictions are not reliable this early.",), details=details)
+            return Forecast(
+                None,
+                (CANNOT_FORECAST("Predictions are not reliable this early."),),
+                details=details,
+            )
         if phase == "no_onset":
-            warnings.append(f"{target.signal} shows no wear yet, so this rests mostly on age.")
+            warnings.append(
+                FEW_READINGS(
+                    f"{target.signal} shows no wear yet, so this rests mostly on age.",
+                    target.signal,
+                )
+            )
             if options.start != "always":
-                return Forecast(None, (f"{target.signal} shows no wear yet.",), details=details)
+                return Forecast(
+                    None,
+                    (CANNOT_FORECAST(f"{target.signal} shows no wear yet.", target.signal),),
+                    details=details,
+                )
         rise, expected = level - self.grid.origin_of(series), 0.0
         if options.refit:
             with suppress(CannotFit):

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from prognostics.arrays import Floats
+from prognostics.caution_kinds import SMALL_SAMPLE
 from prognostics.health.levels import Series, window_of
 from prognostics.history import Life
 
@@ -18,7 +19,7 @@ _NODES = 55
 _LATTICE = (np.outer([1, 34], np.arange(_NODES)) % _NODES + 0.5) / _NODES
 _WIDEST = np.log(10)
 
-ONE_CYCLE = (
+ONE_CYCLE = SMALL_SAMPLE(
     "The fit rests on one cycle, so the interval leaves out how much cycles differ. "
     "It will be too narrow until a second one has ended."
 )

@@ -18,9 +18,9 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaincinv, logsumexp
 
-from prognostics._cautions import outlived
 from prognostics._checks import within
 from prognostics.arrays import Bools, Floats
+from prognostics.caution_kinds import DATA_LEFT_OUT, SMALL_SAMPLE, outlived
 from prognostics.errors import CannotFit, InvalidInput
 from prognostics.history import History, Life, Signal
 from prognostics.life import RemainingLife, tabulate
@@ -220,13 +220,18 @@ def fit(
     warnings = []
     if unaged := sum(not life.failed and life.age <= 0 for life in history.lives):
         warnings.append(
-            f"{unaged} running unit(s) have no known age and were left out. If they have been in "
-            "service for a while, the lives given are too short: post a row `asset,time` for each."
+            DATA_LEFT_OUT(
+                f"{unaged} running unit(s) have no known age and were left out. If they have been "
+                "in service for a while, the lives given are too short: post a row `asset,time` "
+                "for each."
+            )
         )
     if count < 5 or not determined:
         warnings.append(
-            f"{count} failure(s), at {np.unique(durations[failed]).size} distinct age(s), hardly "
-            "fix the Weibull shape: the answer leans on a broad prior."
+            SMALL_SAMPLE(
+                f"{count} failure(s), at {np.unique(durations[failed]).size} distinct age(s), "
+                "hardly fix the Weibull shape: the answer leans on a broad prior."
+            )
         )
     summary = {
         "parameter_intervals": {

@@ -17,6 +17,7 @@ import numpy as np
 
 from prognostics._words import duration, exact_chance, percent
 from prognostics.arrays import Floats
+from prognostics.caution_kinds import IMPRECISE
 from prognostics.maintenance._ratios import ratio
 from prognostics.maintenance.costs import Costs
 from prognostics.maintenance.policy import (
@@ -139,7 +140,7 @@ def plan_condition(
         [_shown(point) for point in sorted(curve, key=lambda point: point.renew_below)],
         _rates(best.errors),
         details,
-        (*everlasting(source.life), *_doubts(trials, best, costs, search)),
+        (*everlasting(source.life), *_cautions(trials, best, costs, search)),
     )
     if best.performance < floor:
         return plan.declined(
@@ -200,17 +201,21 @@ def _details(trials: Trials, best: _Priced) -> dict[str, Any]:
     return details
 
 
-def _doubts(trials: Trials, best: _Priced, costs: Costs, search: Search) -> list[str]:
-    rows, notes = trials.ends(best.renew_below), []
+def _cautions(trials: Trials, best: _Priced, costs: Costs, search: Search) -> list[str]:
+    rows, notes = trials.ends(best.renew_below), list[str]()
     failures, spent = trials.failed[rows].sum(), best.rates[0] * trials.time[rows].sum()
     if failures < 10 and 3 * costs.failure > 0.1 * spent:
         notes.append(
-            f"{failures:.0f} of {rows.size} cycles ended in failure, and three more would add "
-            "over 10 % to the cost. The true cost is likely to be higher than this estimate."
+            IMPRECISE(
+                f"{failures:.0f} of {rows.size} cycles ended in failure, and three more would add "
+                "over 10 % to the cost. The true cost is likely to be higher than this estimate."
+            )
         )
     cut = np.mean(np.isneginf(trials.safe[rows]) & (trials.failed[rows] == 0))
     if search.mission is None and cut > 0.01:
-        notes.append(f"{percent(cut)} of the cycles outlasted the simulation, and were cut short.")
+        notes.append(
+            IMPRECISE(f"{percent(cut)} of the cycles outlasted the simulation, and were cut short.")
+        )
     return notes
 
 

@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from prognostics._words import duration, percent
+from prognostics.caution_kinds import MAY_NEVER_FAIL
 from prognostics.errors import CannotFit, InvalidInput
 from prognostics.life import RemainingLife
 from prognostics.maintenance.age import Lifetimes, age_replacement
@@ -201,8 +202,10 @@ def everlasting(law: RemainingLife) -> tuple[str, ...]:
     if law.never_fails < 0.005:
         return ()
     return (
-        f"By this model {percent(law.never_fails)} of new units never fail. The costs of running "
-        "to failure and of age replacement are those of the units that do.",
+        MAY_NEVER_FAIL(
+            f"By this model {percent(law.never_fails)} of new units never fail. The costs of "
+            "running to failure and of age replacement are those of the units that do."
+        ),
     )
 
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from prognostics._words import duration, number
 from prognostics.arrays import Floats
+from prognostics.caution_kinds import AT_A_BOUND
 from prognostics.degradation.processes import WienerProcess
 from prognostics.errors import CannotFit, InvalidInput
 from prognostics.history import Life
@@ -291,16 +292,22 @@ def _search_interval(
 
 
 def _at_a_bound(curve: _Curve, tried: list[_Curve]) -> list[str]:
-    notes = []
+    notes: list[str] = []
     if len(tried) > 1 and curve is tried[0]:
-        notes.append("The interval is the shortest that was tried; a shorter one may cost less.")
+        notes.append(
+            AT_A_BOUND("The interval is the shortest that was tried; a shorter one may cost less.")
+        )
     if len(tried) > 1 and curve is tried[-1]:
         notes.append(
-            "The interval is the longest that was tried, half a typical life: inspections are "
-            "dear enough that replacing by age may suit better."
+            AT_A_BOUND(
+                "The interval is the longest that was tried, half a typical life: inspections are "
+                "dear enough that replacing by age may suit better."
+            )
         )
     if curve.best == 0:
-        notes.append("The threshold is a new unit's level, so that every inspection repairs.")
+        notes.append(
+            AT_A_BOUND("The threshold is a new unit's level, so that every inspection repairs.")
+        )
     return notes
 
 

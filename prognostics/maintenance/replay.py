@@ -11,6 +11,7 @@ from typing import Literal
 import numpy as np
 
 from prognostics.arrays import Floats
+from prognostics.caution_kinds import APPROXIMATE, ASSUMPTION, NOT_MODELLED
 from prognostics.errors import CannotFit
 from prognostics.history import Life
 from prognostics.maintenance.costs import Costs
@@ -88,7 +89,9 @@ def replay(
         raise CannotFit("the fleet has no recorded life to replay; post readings or events")
     warnings = []
     if rule.renew_below is not None and len(pairs) > _MOST_PREDICTED:
-        warnings.append(f"The replay takes {_MOST_PREDICTED} of the {len(pairs)} lives, evenly.")
+        warnings.append(
+            APPROXIMATE(f"The replay takes {_MOST_PREDICTED} of the {len(pairs)} lives, evenly.")
+        )
         pairs = [pairs[i] for i in np.linspace(0, len(pairs) - 1, _MOST_PREDICTED).astype(int)]
     lives = [life for life, _ in pairs]
 
@@ -209,16 +212,26 @@ def _with_repairs(life: Life, rule: Rule, wear: Wear) -> Replayed:
 
 
 def _caveats(subject: Subject, rule: Rule, done: list[Replayed]) -> list[str]:
-    notes, usual = [], subject.reading_interval
+    notes, usual = list[str](), subject.reading_interval
     if untouched := sum(one.outcome == "untouched" for one in done):
         notes.append(
-            f"{untouched} of the {len(done)} records end before the policy would end the life. "
-            "They add service time but no replacement, so cost rates are below their long run."
+            NOT_MODELLED(
+                f"{untouched} of the {len(done)} records end before the policy would end the life. "
+                "They add service time but no replacement, so cost rates are below their long run."
+            )
         )
     if usual and rule.inspection_interval and usual > 1.5 * rule.inspection_interval:
-        notes.append("Readings are rarer than the policy's inspections, so it acts late here.")
+        notes.append(
+            NOT_MODELLED("Readings are rarer than the policy's inspections, so it acts late here.")
+        )
     if rule.reconfigure_below:
-        notes.append("Retunings cannot be replayed on recorded wear; only renewals were.")
+        notes.append(
+            NOT_MODELLED("Retunings cannot be replayed on recorded wear; only renewals were.")
+        )
     if rule.threshold is not None:
-        notes.append("Repairs are replayed on recorded increments, and only as far as each record.")
+        notes.append(
+            ASSUMPTION(
+                "Repairs are replayed on recorded increments, and only as far as each record."
+            )
+        )
     return notes

@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 
+from prognostics.caution_kinds import ASSUMPTION, DATA_LEFT_OUT, POOR_FIT
 from prognostics.control.wear_shock import WearShockModel
 from prognostics.errors import CannotFit, InvalidInput
 from prognostics.history import History, Life
@@ -23,6 +24,7 @@ from prognostics.maintenance.policy import Plan, baselines, require
 from prognostics.maintenance.trials import Inspected, SafeLives, Source
 from prognostics.maintenance.wear import Wear, starting_level, wear_of
 from prognostics.method import Progress, quietly
+from prognostics.methods import traits_of
 from prognostics.training import Trained
 
 _STEPS = 48  # in a typical life, when the interval is searched
@@ -57,9 +59,9 @@ class Subject:
     @cached_property
     def actuator(self) -> tuple[WearShockModel, float] | None:
         """The wear-and-shock model, if it is one, and a new unit's level."""
-        model = self.model.offering("offers_retuning")
-        if model is not self.model.model:
+        if not traits_of(self.model.method).offers_retuning:
             return None
+        model = self.model.offering("offers_retuning")
         return model, starting_level(model.limit, model.initial, self.history.lives)
 
     @property
@@ -132,13 +134,17 @@ class Subject:
         calibration = self.model.calibration
         if (self.modes or self.actuator) and calibration is not None and not calibration.idle:
             notes.append(
-                "The backtest had to correct this model's predictions, and these figures rest on "
-                "the uncorrected process. Check the policy with a replay."
+                POOR_FIT(
+                    "The backtest had to correct this model's predictions, and these figures rest "
+                    "on the uncorrected process. Check the policy with a replay."
+                )
             )
         stresses = {s.name: s.reference for wear in self.modes for s in wear.mode.stresses}
         if stresses:
             load = ", ".join(f"{name} = {value:.4g}" for name, value in stresses.items())
-            notes.append(f"The figures hold at the reference load: {load}.")
+            notes.append(
+                ASSUMPTION(f"The figures hold at the reference load: {load}.", list(stresses))
+            )
         return tuple(notes)
 
 
@@ -197,7 +203,7 @@ def study_condition(
     notes = subject.caveats()
     if recorded:
         censored = sum(not life.failed for life in subject.history.lives)
-        left_out = (
+        left_out = DATA_LEFT_OUT(
             f"Lives that have not failed ({censored:,} of {len(subject.history.lives):,}) were "
             "left out, which favours short ones."
         )

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from prognostics.arrays import Ints
+from prognostics.caution_kinds import CANNOT_FORECAST, HINT, UNFAMILIAR_READINGS
 from prognostics.errors import CannotFit
 from prognostics.history import History, Life
 from prognostics.markov.chain import Impossible
@@ -55,7 +56,9 @@ class Observer:
         if not self.unused_states:
             return []
         numbers = ", ".join(map(str, self.unused_states))
-        return [f"Unused states: {numbers}. No training run stays in them; fewer states would do."]
+        return [
+            HINT(f"Unused states: {numbers}. No training run stays in them; fewer states would do.")
+        ]
 
     def _one(
         self, life: Life, quick: bool, forecast: Callable[[Life, Track, bool], Forecast]
@@ -63,7 +66,7 @@ class Observer:
         try:
             track, warnings = self.reader.read(life)
         except CannotFit as error:
-            return Forecast(None, (f"No prediction: {error}.",))
+            return Forecast(None, (CANNOT_FORECAST(f"No prediction: {error}."),))
         if track is None:
             return without_readings(*warnings)
         try:
@@ -72,7 +75,7 @@ class Observer:
             age = self.reader.ages(track)[error.step]
             return Forecast(
                 None,
-                (f"The model cannot produce the readings up to age {age:g}.",),
+                (CANNOT_FORECAST(f"The model cannot produce the readings up to age {age:g}."),),
             )
         if quick:
             return made
@@ -81,8 +84,10 @@ class Observer:
         ):
             kind = "grade" if self.reader.graded else "symbol"
             warnings += (
-                f"Training never saw {kind} {', '.join(map(str, novel))}, "
-                "so the model knows little of what it means.",
+                UNFAMILIAR_READINGS(
+                    f"Training never saw {kind} {', '.join(map(str, novel))}, "
+                    "so the model knows little of what it means."
+                ),
             )
         warnings += self.experience.warnings(life) if self.experience else ()
         latest = np.flatnonzero(track.read)[-1]

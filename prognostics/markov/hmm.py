@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from prognostics.caution_kinds import DATA_LEFT_OUT, NOT_CONVERGED
 from prognostics.history import History, Signal
 from prognostics.markov.doubt import Doubt, advance_bounds
 from prognostics.markov.emissions import Gaussian, Symbols
@@ -56,11 +57,15 @@ def fit(
     trained, warnings = options.baum_welch != "none", []
     if trained and not possible.all():
         warnings.append(
-            f"{np.count_nonzero(~possible)} lives were too short to pass through every state and "
-            "were left out; lower `states` or raise `max_jump`."
+            DATA_LEFT_OUT(
+                f"{np.count_nonzero(~possible)} lives were too short to pass through every state "
+                "and were left out; lower `states` or raise `max_jump`."
+            )
         )
     if trained and not found.converged:
-        warnings.append(f"Baum-Welch had not converged after {options.iterations} iterations.")
+        warnings.append(
+            NOT_CONVERGED(f"Baum-Welch had not converged after {options.iterations} iterations.")
+        )
     diagnostics = {
         "parameter_count": parameters,
         "state_thresholds": labelling.sign * labelling.thresholds,

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from prognostics.arrays import Floats
+from prognostics.caution_kinds import APPROXIMATE, MISSING_SIGNAL, PROBABLY_FAILED
 from prognostics.history import Life
 from prognostics.life import RemainingLife
 from prognostics.markov.attitudes import Blind, blind, plain_fillings, sojourn_ruls
@@ -105,7 +106,7 @@ class HmmModel:
                 "state": hmm.states,
                 "state_probabilities": hmm.filter(track, alive=False)[1][-1],
             }
-            warning = "Under this model, only a failed unit gives these readings."
+            warning = PROBABLY_FAILED("Under this model, only a failed unit gives these readings.")
             return Forecast(RemainingLife.failed(), (warning,), details=shown)
         law = hmm.law(chances, step) if options.rul == "phase_type" else None
         if quick and law is not None:
@@ -180,11 +181,17 @@ class HmmModel:
         if filling is None or np.isnan(sojourn_ruls(hmm, track, filling[None], alive=True)[0][0]):
             return (
                 track,
-                (f"The {options.missing} filling is impossible, so the gaps were left empty.",),
+                (
+                    MISSING_SIGNAL(
+                        f"The {options.missing} filling is impossible, so the gaps were left empty."
+                    ),
+                ),
                 extremes,
             )
         if served and extremes is not None and not extremes.exact:
-            note = f"The blind bounds are approximate: {extremes.tried} of the fillings were tried."
+            note = APPROXIMATE(
+                f"The blind bounds are approximate: {extremes.tried} of the fillings were tried."
+            )
             return track.filled(filling), (note,), extremes
         return track.filled(filling), (), extremes
 

@@ -4,8 +4,20 @@ from dataclasses import dataclass
 from typing import Literal
 
 from prognostics._checks import within
+from prognostics.caution_kinds import BIASED_OPTION, UNSAFE_OPTION
 from prognostics.errors import InvalidInput
 from prognostics.markov.options import MAX_STATES, MarkovOptions, Matrix
+
+_MISLEADING = {
+    ("survival", "half_life"): UNSAFE_OPTION(
+        "half_life counts from new, so the waits in the details can outlast the unit."
+    ),
+    ("missing", "unsafe"): UNSAFE_OPTION("Gaps are filled with the best symbol: optimistic."),
+    ("baum_welch", "free"): BIASED_OPTION("Free Baum-Welch lets the last state mean worn."),
+    ("estimator", "mean_inverse"): BIASED_OPTION("mean_inverse shortens every stay."),
+    ("rul", "sojourn"): BIASED_OPTION("The life by mean sojourns takes one history as certain."),
+    ("alive", False): BIASED_OPTION("With alive off, a working unit may be decoded as failed."),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,6 +62,10 @@ class Options(MarkovOptions):
     advance_bounds: Matrix | None = None
     refit_envelope: bool = False
     robustness: bool = False
+
+    @property
+    def cautions(self) -> list[str]:
+        return [said for (name, value), said in _MISLEADING.items() if getattr(self, name) == value]
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -11,6 +11,7 @@ from typing import Any, Self
 import numpy as np
 
 from prognostics.arrays import Floats, Ints
+from prognostics.caution_kinds import UNFAMILIAR_READINGS
 from prognostics.errors import CannotFit
 from prognostics.history import History, Life, Signal
 from prognostics.markov.options import MAX_STATES, MAX_SYMBOLS, MarkovOptions
@@ -52,8 +53,11 @@ class Grades:
         warnings: tuple[str, ...] = ()
         if self.open_ended and (values > self.count).any():
             warnings = (
-                f"A grade worse than {self.count} was never seen in training, "
-                f"and is read as {self.count}.",
+                UNFAMILIAR_READINGS(
+                    f"A grade worse than {self.count} was never seen in training, "
+                    f"and is read as {self.count}.",
+                    name,
+                ),
             )
             values = np.minimum(values, self.count)
         if (

@@ -8,6 +8,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from prognostics.arrays import Bools, Floats, Ints
+from prognostics.caution_kinds import DATA_LEFT_OUT, MISSING_SIGNAL, UNFAMILIAR_READINGS
 from prognostics.errors import CannotFit
 from prognostics.history import History, Life
 from prognostics.sensors.modes import Modes, find_modes
@@ -94,18 +95,34 @@ class Baseline:
         warnings = []
         if np.count_nonzero(~known) > 0.01 * known.size or not known[-1:].all():
             warnings.append(
-                f"{np.count_nonzero(~known)} of {known.size} rows were left out: their settings "
-                f"({', '.join(self.modes.settings)}) match no operating mode seen in training."
+                DATA_LEFT_OUT(
+                    f"{np.count_nonzero(~known)} of {known.size} rows were left out: their "
+                    f"settings ({', '.join(self.modes.settings)}) match no operating mode seen in "
+                    "training.",
+                    self.modes.settings,
+                )
             )
         ages, scores, mode = ages[keep], _without_spikes(scores[keep], self.noise), mode[keep]
         low, high = self.bounds + np.array([[-0.5], [0.5]]) * np.ptp(self.bounds, axis=0)
         if strange := self._named(((scores[-3:] < low) | (scores[-3:] > high)).any(axis=0)):
-            warnings.append(f"The latest readings of {strange} lie far outside the training data.")
+            warnings.append(
+                UNFAMILIAR_READINGS(
+                    f"The latest readings of {', '.join(strange)} lie far outside the training "
+                    "data.",
+                    strange,
+                )
+            )
         scores, missing = np.clip(scores, low, high), np.isnan(scores)
         if missing.any():
             scores = _held(ages, scores, self.patience)
             if silent := self._named(np.isnan(scores[-1])):
-                warnings.append(f"No recent reading of {silent}; inferred from the other sensors.")
+                warnings.append(
+                    MISSING_SIGNAL(
+                        f"No recent reading of {', '.join(silent)}; inferred from the other "
+                        "sensors.",
+                        silent,
+                    )
+                )
             scores = _inferred(scores, self.centre, self.covariance)
         weights = np.maximum(1 - missing.mean(axis=1), 1e-3)
         return Readings(ages, scores, weights, mode, tuple(warnings))
@@ -163,8 +180,8 @@ class Baseline:
         count = len(self.sensors)
         return scores[:, :count] - _terms(scores[:, count:]) @ self.slopes
 
-    def _named(self, chosen: Bools) -> str:
-        return ", ".join(self.sensors[index] for index in np.flatnonzero(chosen))
+    def _named(self, chosen: Bools) -> list[str]:
+        return [self.sensors[index] for index in np.flatnonzero(chosen)]
 
 
 _learnt: WeakKeyDictionary[History, tuple[Any, Baseline, Scored]] = WeakKeyDictionary()

@@ -6,14 +6,12 @@ from typing import Self
 
 import numpy as np
 
-from prognostics._cautions import outlived
 from prognostics.arrays import Ints
+from prognostics.caution_kinds import NO_READINGS, REPAIR_NOT_COUNTED, SMALL_SAMPLE, outlived
 from prognostics.errors import CannotFit
 from prognostics.history import History, Life
 from prognostics.method import Forecast
 from prognostics.sensors.table import Table
-
-NO_READINGS = "This life has no usable reading of the model's sensors yet."
 
 
 def require_failures(table: Table, lives: int, rows: int) -> None:
@@ -43,7 +41,8 @@ def independent_groups(lives: Sequence[Life]) -> Ints:
 
 
 def without_readings(*warnings: str) -> Forecast:
-    return Forecast(None, (*warnings, NO_READINGS))
+    why = NO_READINGS("This life has no usable reading of the model's sensors yet.")
+    return Forecast(None, (*warnings, why))
 
 
 @dataclass(frozen=True)
@@ -65,9 +64,13 @@ class Experience:
     def warnings(self, life: Life) -> tuple[str, ...]:
         found = []
         if self.failed < 10:
-            found.append(f"The model rests on only {self.failed} failed lives.")
+            found.append(SMALL_SAMPLE(f"The model rests on only {self.failed} failed lives."))
         if life.age > self.oldest:
             found.append(outlived(life.age, self.oldest))
         if life.repairs:
-            found.append("This life was repaired, and the model takes wear to be uninterrupted.")
+            found.append(
+                REPAIR_NOT_COUNTED(
+                    "This life was repaired, and the model takes wear to be uninterrupted."
+                )
+            )
         return tuple(found)

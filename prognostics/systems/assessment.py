@@ -11,6 +11,14 @@ import numpy as np
 from prognostics._checks import among
 from prognostics._words import chance_against, exact_chance
 from prognostics.arrays import Floats
+from prognostics.caution_kinds import (
+    APPROXIMATE,
+    ASSUMPTION,
+    AT_A_BOUND,
+    BIASED_OPTION,
+    IMPRECISE,
+    UNSAFE_OPTION,
+)
 from prognostics.errors import InvalidInput
 from prognostics.method import Progress, quietly
 from prognostics.systems import _advice
@@ -238,8 +246,10 @@ class _Assessor:
             verdicts.append(TaskVerdict(task.id, ends, failure, lost, "; ".join(reasons) or None))
         if close:
             self.notes.append(
-                f"The verdict on task {close[0]!r} is within three standard errors of its limit, "
-                "so other draws could reverse it. Ask for more `samples`."
+                IMPRECISE(
+                    f"The verdict on task {close[0]!r} is within three standard errors of its "
+                    "limit, so other draws could reverse it. Ask for more `samples`."
+                )
             )
         return tuple(verdicts)
 
@@ -249,8 +259,10 @@ class _Assessor:
         missing = [name for name, cost in costs.items() if cost is None]
         if 0 < len(missing) < len(costs):
             self.notes.append(
-                f"Gains are ranked by cost, and components with none, such as {missing[0]!r}, "
-                "count as costing 1."
+                ASSUMPTION(
+                    f"Gains are ranked by cost, and components with none, such as {missing[0]!r}, "
+                    "count as costing 1."
+                )
             )
         return np.maximum([cost or 1.0 for cost in costs.values()], 1e-300)
 
@@ -300,8 +312,10 @@ class _Assessor:
         ):  # fmt: skip
             if len(renewals) == ranker.max_renewals:
                 self.notes.append(
-                    f"The maintenance set stops at {len(renewals):,} components, short of the "
-                    "plan's limits. Shorten the plan or accept more risk."
+                    AT_A_BOUND(
+                        f"The maintenance set stops at {len(renewals):,} components, short of the "
+                        "plan's limits. Shorten the plan or accept more risk."
+                    )
                 )
                 break
             self.progress(0.9, "choosing the maintenance set")
@@ -328,29 +342,43 @@ class _Assessor:
         return chance.standard_error.under(self.measure) if chance.standard_error else None
 
     def _caveats(self, end: Evaluation) -> list[str]:
-        options, notes = self.options, []
+        options, notes = self.options, list[str]()
         if options.mode == "independent_members":
             notes.append(
-                "This mode is for comparison only: it is wrong where the members of a redundancy "
-                "share anything. The ranking and the maintenance set do not use it."
+                UNSAFE_OPTION(
+                    "This mode is for comparison only: it is wrong where the members of a "
+                    "redundancy share anything. The ranking and the maintenance set do not use it."
+                )
+            )
+        if options.rule != "gain":
+            notes.append(
+                BIASED_OPTION(
+                    f"The rule {options.rule} ignores how far redundancy protects a component."
+                )
             )
         if end.state_samples:
             what = "The results" if end.samples else "The redundancies' states, but no failure,"
             why = f", as the exact diagram outgrew `node_limit` ({options.node_limit:,})"
             notes.append(
-                f"{what} come from {end.state_samples:,} random draws"
-                f"{why if options.mode == 'exact' else ''}. Read them with their standard errors: "
-                f"a probability below {3 / end.state_samples:.1g} may show as 0."
+                APPROXIMATE(
+                    f"{what} come from {end.state_samples:,} random draws"
+                    f"{why if options.mode == 'exact' else ''}. Read them with their standard "
+                    f"errors: a probability below {3 / end.state_samples:.1g} may show as 0."
+                )
             )
             if end.state_samples < options.samples:
-                notes.append("There are fewer draws than asked for, to bound memory and time.")
+                notes.append(
+                    APPROXIMATE("There are fewer draws than asked for, to bound memory and time.")
+                )
         prognoses = (p for c in self.system.components.values() for p in c.prognoses)
         if not self.usage.any() and not all(
             isinstance(p, Masses | DetectedFault) for p in prognoses
         ):
             notes.append(
-                "No component is used, so this is the system's state now. Give a plan, a duration "
-                "or a usage to look ahead."
+                ASSUMPTION(
+                    "No component is used, so this is the system's state now. Give a plan, a "
+                    "duration or a usage to look ahead."
+                )
             )
         return notes
 

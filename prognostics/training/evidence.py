@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from prognostics.caution_kinds import NOT_BACKTESTED, POOR_BACKTEST, SMALL_SAMPLE
 from prognostics.evaluation.backtest import Run
 from prognostics.evaluation.calibration import FEW_UNITS, Calibration
 from prognostics.evaluation.cases import NEARLY, Cases
@@ -47,30 +48,39 @@ def doubts(backtest: dict[str, Any] | None, *, fitted: bool, calibrated: bool) -
     widened = "The intervals are widened to allow for that." if calibrated else "Use it with care."
     if backtest is None:
         unchecked = "Too few lives have failed, or worn far enough, to backtest this model."
-        return [f"{unchecked} {widened}"] if fitted else []
-    warnings = []
+        return [NOT_BACKTESTED(f"{unchecked} {widened}")] if fitted else []
+    warnings: list[str] = []
     few = backtest["failures"] < FEW_UNITS
     if few and fitted:
         warnings.append(
-            f"Too few lives to calibrate on: only {backtest['failures']} could be followed to "
-            f"the end in the backtest. {widened}"
+            SMALL_SAMPLE(
+                f"Too few lives to calibrate on: only {backtest['failures']} could be followed to "
+                f"the end in the backtest. {widened}"
+            )
         )
     reach = min((limit["reach"] for limit in backtest["pseudo_limits"]), default=1.0)
     if reach < NEARLY:
         warnings.append(
-            f"Few units have reached the limit, so the backtest checked the model only "
-            f"{100 * reach:.0f} % of the way to it. Wear may behave otherwise beyond that."
+            NOT_BACKTESTED(
+                f"Few units have reached the limit, so the backtest checked the model only "
+                f"{100 * reach:.0f} % of the way to it. Wear may behave otherwise beyond that."
+            )
         )
     if backtest["checked_up_to"] < 0.5 and fitted and not few:
         warnings.append(
-            "Most lives have not ended, so the backtest could check only the early end of the "
-            "intervals. The median and the late end are extrapolated."
+            NOT_BACKTESTED(
+                "Most lives have not ended, so the backtest could check only the early end of the "
+                "intervals. The median and the late end are extrapolated."
+            )
         )
     if undercovers(backtest):
         held = backtest["coverage"]
         warnings.append(
-            f"Poor backtest: the 90 % interval held the true life {100 * held:.0f} % of the time."
+            POOR_BACKTEST(
+                f"Poor backtest: the 90 % interval held the true life {100 * held:.0f} % of the "
+                "time."
+            )
         )
     if not few and backtest["skill"] + 2 * backtest["skill_standard_error"] < -0.02:
-        warnings.append("Poor backtest: age alone predicted better than this model.")
+        warnings.append(POOR_BACKTEST("Poor backtest: age alone predicted better than this model."))
     return warnings

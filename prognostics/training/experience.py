@@ -1,18 +1,18 @@
 """What a model was trained on: enough to tell later when the data leave it."""
 
-import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from hashlib import blake2b
 from typing import Self
 
 import numpy as np
 
-from prognostics._cautions import outlived
 from prognostics.arrays import Ints
+from prognostics.caution_kinds import EXTRAPOLATION, SUSPECT_READING, UNFAMILIAR_READINGS, outlived
+from prognostics.cautions import Caution
 from prognostics.history import History, Life
 
-_MARGIN = 0.25
+_TOLERATED_EXCESS = 0.25  # of the range or age seen: the next unit often passes them by a little
 _MOST_NAMED = 3
 
 
@@ -48,32 +48,45 @@ class Experience:
     def saw_end(self, life: Life) -> bool:
         return _digest(life) in self.endings
 
-    def surprises(self, life: Life, said: str) -> list[str]:
-        """How `life` is unlike any that was seen, short of what its method has already `said`."""
-        warnings = []
-        if "extrapolation" not in said and life.age > self.oldest * (1 + _MARGIN):
+    def surprises(self, life: Life, said: str | Sequence[str]) -> list[str]:
+        """How `life` is unlike any that was seen, short of the cautions its method has `said`."""
+        raised = [Caution.of(one) for one in ([said] if isinstance(said, str) else said)]
+        concerned = {name for caution in raised for name in caution.signals}
+        warnings: list[str] = []
+        if not any(map(EXTRAPOLATION.covers, raised)) and life.age > self.oldest * (
+            1 + _TOLERATED_EXCESS
+        ):
             warnings.append(outlived(life.age, self.oldest))
-        outside, jumps = [], []
+        outside, jumps = {}, {}
         for name, (low, high, step) in self.ranges.items():
-            if name in said and re.search(rf"(?<!\w){re.escape(name)}(?!\w)", said):
+            if name in concerned:
                 continue
             ages, values = life.observed(name)
-            margin = _MARGIN * (high - low) + 1e-9 * max(abs(low), abs(high))
+            margin = _TOLERATED_EXCESS * (high - low) + 1e-9 * max(abs(low), abs(high))
             if values.size and not low - margin <= values[-1] <= high + margin:
-                outside.append(f"{name} is {values[-1]:.6g}, against {low:.6g} to {high:.6g}")
+                outside[name] = f"{name} is {values[-1]:.6g}, against {low:.6g} to {high:.6g}"
             elif values.size > 2 and step > 0 and abs(values[-1] - values[-2]) > 3 * step:
                 # A long wait explains a long step, and so does a repair.
                 gaps = np.diff(ages)
                 repaired = any(age >= ages[-2] for age in life.repairs)
                 if gaps[-1] <= 1.5 * gaps[:-1].max() and not repaired:
-                    jumps.append(f"{name} moved by {values[-1] - values[-2]:.6g}")
-        for found, what in (
-            (outside, "The latest readings are outside what the model has seen"),
-            (jumps, "The latest step is far larger than any that the model has seen"),
+                    jumps[name] = f"{name} moved by {values[-1] - values[-2]:.6g}"
+        for kind, found, what in (
+            (
+                UNFAMILIAR_READINGS,
+                outside,
+                "The latest readings are outside what the model has seen",
+            ),
+            (
+                SUSPECT_READING,
+                jumps,
+                "The latest step is far larger than any that the model has seen",
+            ),
         ):
             if found:
                 more = f"; and {len(found) - _MOST_NAMED} more" * (len(found) > _MOST_NAMED)
-                warnings.append(f"{what}: {'; '.join(found[:_MOST_NAMED])}{more}.")
+                named = "; ".join(list(found.values())[:_MOST_NAMED])
+                warnings.append(kind(f"{what}: {named}{more}.", list(found)))
         return warnings
 
 

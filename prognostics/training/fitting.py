@@ -236,13 +236,14 @@ class _Training:
             backtest = backtest_report(standing, baseline, cases, calibration, self.seed)
             variance = standing.runs[0].refit_variance()
             held_out = losses(standing.served, cases.outcomes) if cases.reach == 1 else None
+        risky = [one for entrant in models for one in getattr(entrant.options, "cautions", ())]
         summary = {
             "options": asdict(lead.options),
             "seed": self.seed,
             "backtest": backtest,
             "ranking": ranking,
             "widening": calibration and calibration.widening,
-            "warnings": doubts(backtest, fitted=fitted, calibrated=calibration is not None),
+            "warnings": risky + doubts(backtest, fitted=fitted, calibrated=calibration is not None),
         }
         return Trained(
             tuple((entrant.method, model) for entrant, model in models.items()),

@@ -7,8 +7,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from prognostics._cautions import why_no_mean
 from prognostics.arrays import Floats
+from prognostics.caution_kinds import why_no_mean
+from prognostics.cautions import cautioned
 from prognostics.errors import InvalidInput
 from prognostics.evaluation.calibration import Calibration
 from prognostics.evaluation.quantiles import MIDDLE, Quantiles
@@ -102,7 +103,7 @@ class Trained:
                 **self.summary,
                 "pooled_with": partners,
                 "calibrated": self.calibration is not None,
-                "warnings": self._warnings,
+                **cautioned(self._warnings),
             }
         )
 
@@ -172,7 +173,7 @@ class Trained:
             return forecast
         warnings = [*forecast.warnings]
         if self.experience is not None:
-            warnings += self.experience.surprises(life, said=" ".join(warnings))
+            warnings += self.experience.surprises(life, said=forecast.warnings)
         details = {
             **forecast.details,
             "uncertainty": self._split(forecast.law, forecast.bounds),
