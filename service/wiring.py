@@ -19,7 +19,7 @@ from service.core.database import Database
 from service.events.store import EventsChanged
 from service.exports.middleware import CsvOnRequest
 from service.fleets import reactions as fleets
-from service.fleets.operations import FleetChanged, FleetDeleting
+from service.fleets.operations import FleetChanged, FleetDeleting, FleetOutdated, FleetShown
 from service.health import reactions as health
 from service.http.app import assemble
 from service.http.gateway import Gateway
@@ -33,6 +33,7 @@ from service.models.operations import ModelTrained
 from service.notifications import reactions as notifications
 from service.notifications.outbox import Notifying
 from service.operations.latency import observe_request
+from service.policies.retuning import LoopOpened, LoopsSought
 from service.predictions import reactions as predictions
 from service.predictions.issuing import PredictionsDrafted, PredictionsIssued
 from service.recommendations import reactions as recommendations
@@ -110,6 +111,8 @@ JOBS = (
 
 REACTIONS: Reactions = {
     FleetChanged: [batches.follow_settings],
+    FleetOutdated: [predictions.outdate_all],
+    FleetShown: [models.show_active_model, predictions.show_assets],
     FleetDeleting: [
         fleets.forget_jobs,
         loops.forget_loops,
@@ -131,6 +134,8 @@ REACTIONS: Reactions = {
         systems.reassess_plans,
         track_record.score_ended_lives,
     ],
+    LoopsSought: [loops.offer_for_retuning],
+    LoopOpened: [loops.build_for_retuning],
     RecommendationAnswered: [loops.follow_answer],
     JobWithdrawing: [fleets.lock_outdated_fleet],
     JobEnded: [

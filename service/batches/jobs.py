@@ -5,9 +5,9 @@ from datetime import timedelta
 from sqlalchemy import delete, select
 
 from service.assets.tables import Asset
-from service.batches.fleet_settings import Settings
 from service.batches.tables import Batch, Samples
 from service.core.tables import now
+from service.fleets.schemas import FleetSettings
 from service.fleets.tables import Fleet
 from service.jobs.attempt import Attempt, untyped_task
 from service.models.operations import pending_jobs
@@ -19,7 +19,7 @@ _AT_ONCE = 500
 def expire_traces(attempt: Attempt) -> None:
     with attempt.db.read() as session:
         kept = [
-            (fleet, Settings.of(fleet).trace_retention_days)
+            (fleet, FleetSettings.of(fleet).trace_retention_days)
             for fleet in session.scalars(select(Fleet))
         ]
     for fleet, days in kept:

@@ -1,18 +1,24 @@
 """Finding, making and changing fleets."""
 
+import hashlib
+import json
 from dataclasses import asdict, dataclass
+from typing import Any
 
 from sqlalchemy import bindparam, select
 from sqlalchemy.orm import Session
 
 from prognostics.history import Signal
-from service.assets import operations as assets
 from service.core.announcements import announce
 from service.core.database import locking, upsert
 from service.core.problems import Problem, not_found
 from service.core.tables import Json
+from service.fleets.invalidation import Invalidates, invalidating
+from service.fleets.schemas import FleetSettings, FleetView, SignalSettings
 from service.fleets.tables import Fleet
 from service.fleets.time_axis import TimeAxis, TimeKind
+from service.http.paging import Page, PageRequest
+from service.keys.access import Caller
 
 
 @dataclass(frozen=True)
@@ -28,6 +34,21 @@ class FleetDeleting:
     """Announced before a fleet goes. A reaction may refuse, or remove what no cascade reaches."""
 
     fleet: Fleet
+
+
+@dataclass(frozen=True)
+class FleetOutdated:
+    """Announced when a change to the locked fleet has invalidated its predictions."""
+
+    fleet: Fleet
+
+
+@dataclass(frozen=True)
+class FleetShown:
+    """Announced for a fleet's view. Reactions add the `members` that other resources know."""
+
+    fleet: Fleet
+    members: Json
 
 
 _BY_NAME = select(Fleet).where(Fleet.name == bindparam("name"))
@@ -74,14 +95,42 @@ def ensure(session: Session, name: str) -> Fleet:
 
 
 def configure(session: Session, fleet: Fleet, settings: Json) -> None:
-    """Replace the locked `fleet`'s settings, and have its predictions follow."""
+    """Replace the locked `fleet`'s settings, and have what they invalidate follow."""
     previous = fleet.settings
     if settings == previous:
         return
+    before = _settings_behind(fleet, Invalidates.PREDICTIONS)
     fleet.settings = settings
     TimeAxis.of(fleet).check()
     announce(session, FleetChanged(fleet, previous))
-    assets.mark_stale(session, fleet)
+    if _settings_behind(fleet, Invalidates.PREDICTIONS) != before:
+        announce(session, FleetOutdated(fleet))
+
+
+def put(session: Session, name: str, settings: Json) -> tuple[Fleet, bool]:
+    """Create a fleet or replace its settings; says whether it is new."""
+    created = find(session, name) is None
+    configure(session, fleet := ensure(session, name), settings)
+    return fleet, created
+
+
+def view(session: Session, fleet: Fleet) -> FleetView:
+    own = ("name", "time_kind", "signal_names", "derived_signals", "created_at")
+    members = {name: getattr(fleet, name) for name in own} | {"auto": fleet.refits}
+    announce(session, FleetShown(fleet, members))
+    return FleetView.model_validate(fleet.settings | members)
+
+
+def page(session: Session, caller: Caller, paging: PageRequest) -> Page[FleetView]:
+    query = select(Fleet).where(caller.visible(Fleet.name))
+    rows, cursor = paging.fetch(session, query, [Fleet.name])
+    return Page(items=[view(session, row.Fleet) for row in rows], next=cursor)
+
+
+def model_digest(fleet: Fleet) -> str:
+    """Of all that invalidates a model. It is stored, so a new formula needs a migration."""
+    facts = [_settings_behind(fleet, Invalidates.MODEL), fleet.rewrites]
+    return hashlib.sha256(json.dumps(facts, sort_keys=True, default=str).encode()).hexdigest()[:32]
 
 
 def settle_time_kind(fleet: Fleet, kind: TimeKind) -> None:
@@ -98,14 +147,11 @@ def settle_time_kind(fleet: Fleet, kind: TimeKind) -> None:
 
 
 def signals_of(fleet: Fleet) -> dict[str, Signal]:
-    """The fleet's declarations: those computed for it, overridden field by field by the user's."""
-    merged: dict[str, Json] = {}
-    for source in (fleet.derived_signals, fleet.settings.get("signals", {})):
-        for name, fields in source.items():
-            merged.setdefault(name, {}).update({k: v for k, v in fields.items() if v is not None})
-    for fields in merged.values():
-        fields.pop("unit", None)
-    return {name: Signal(**fields) for name, fields in merged.items()}
+    """The fleet's declarations, without their labels."""
+    return {
+        name: Signal(**{k: v for k, v in fields.items() if k in Signal.__dataclass_fields__})
+        for name, fields in _declarations(fleet).items()
+    }
 
 
 def derive_signal(session: Session, fleet: Fleet, name: str, signal: Signal | None) -> None:
@@ -115,13 +161,28 @@ def derive_signal(session: Session, fleet: Fleet, name: str, signal: Signal | No
         derived[name] = {key: value for key, value in asdict(signal).items() if value is not None}
     if derived != fleet.derived_signals:
         fleet.derived_signals = derived
-        assets.mark_stale(session, fleet)
+        announce(session, FleetOutdated(fleet))
 
 
 def delete(session: Session, fleet: Fleet) -> None:
     """Remove the locked `fleet` and, by cascade, all that is stored of it."""
     announce(session, FleetDeleting(fleet))
     session.delete(fleet)
+
+
+def _declarations(fleet: Fleet) -> dict[str, Json]:
+    """Those computed for the fleet, overridden field by field by the user's."""
+    merged: dict[str, Json] = {}
+    for source in (fleet.derived_signals, fleet.settings.get("signals", {})):
+        for name, fields in source.items():
+            merged.setdefault(name, {}).update({k: v for k, v in fields.items() if v is not None})
+    return merged
+
+
+def _settings_behind(fleet: Fleet, what: Invalidates) -> Any:
+    # Not validated: a computed limit need not leave room for what the user declared.
+    signals = {n: SignalSettings.model_construct(**f) for n, f in _declarations(fleet).items()}
+    return invalidating(FleetSettings.of(fleet).model_copy(update={"signals": signals}), what)
 
 
 def _found(fleet: Fleet | None, name: str) -> Fleet:

@@ -1,28 +1,29 @@
-"""A fleet's settings. A resource adds its own as a `Section` in its `fleet_settings.py`."""
+"""A fleet's settings: all of them are declared here."""
 
 from datetime import datetime
-from typing import TYPE_CHECKING, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, create_model, model_validator
+from pydantic import Field, model_validator
 
 from prognostics.history import Acceleration
-from service.core.discovery import resource_modules
-from service.fleets.section import Section
+from prognostics.reading.options import ReadOptions, option
+from service.fleets.invalidation import Invalidates
+from service.fleets.tables import Fleet
 from service.http.web import Name, Schema, View, examples
 
 
 class SignalSettings(Schema):
-    fail_above: float | None = None
-    fail_below: float | None = None
-    initial: float | None = None
+    fail_above: Annotated[float | None, Invalidates.MODEL] = None
+    fail_below: Annotated[float | None, Invalidates.MODEL] = None
+    initial: Annotated[float | None, Invalidates.MODEL] = None
     """The level of a new unit. Without it, a life's first reading is its starting level."""
-    resolution: float | None = Field(default=None, gt=0)
+    resolution: Annotated[float | None, Invalidates.MODEL] = Field(default=None, gt=0)
     """The gauge's smallest step."""
-    stress: Acceleration | None = None
+    stress: Annotated[Acceleration | None, Invalidates.MODEL] = None
     """Marks a covariate that speeds wear up. `arrhenius` reads degrees Celsius."""
-    grades: int | None = Field(default=None, ge=2, le=100)
+    grades: Annotated[int | None, Invalidates.MODEL] = Field(default=None, ge=2, le=100)
     """The values are the inspection grades 1 to this number."""
-    unit: Name | None = None
+    unit: Annotated[Name | None, Invalidates.NOTHING] = None
     """Such as `mm/s`. Only a label: nothing is converted."""
 
     @model_validator(mode="after")
@@ -44,29 +45,43 @@ class Costs(Schema):
     inspection: float | None = Field(default=None, ge=0, le=1e15)
 
 
-class FleetSettings(Section):
-    time_unit: Name = "hours"
+class RememberedOptions(ReadOptions):
+    """Options for all of a fleet's data, and on top of them those for each kind."""
+
+    readings: ReadOptions | None = option(None, "For uploads of readings.")
+    events: ReadOptions | None = option(None, "For uploads of events.")
+    batches: dict[str, Any] | None = option(None, "For uploads of batches.")
+    streams: ReadOptions | None = option(None, "For line protocol and MQTT.")
+
+
+class FleetSettings(Schema):
+    time_unit: Annotated[Name, Invalidates.MODEL] = "hours"
     """The unit of ages and lives: any word. With timestamps: a unit of the clock, or `batches`."""
-    signals: dict[Name, SignalSettings] = Field(default={}, max_length=1000)
+    signals: Annotated[dict[Name, SignalSettings], Invalidates.MODEL] = Field(
+        default={}, max_length=1000
+    )
     """Several signals with limits are competing failure modes."""
-    costs: Costs | None = None
-    accepted_risk: float = Field(default=0.05, gt=0, lt=1)
+    costs: Annotated[Costs | None, Invalidates.PREDICTIONS] = None
+    accepted_risk: Annotated[float, Invalidates.PREDICTIONS] = Field(default=0.05, gt=0, lt=1)
     """The chance of failure before a replacement that advice may accept."""
-    lead_time: float = Field(default=0, ge=0, le=1e15)
+    lead_time: Annotated[float, Invalidates.PREDICTIONS] = Field(default=0, ge=0, le=1e15)
     """How long a replacement takes to arrange, in `time_unit`."""
-    end_of_life: Literal["failure", "maintenance"] = "failure"
+    end_of_life: Annotated[Literal["failure", "maintenance"], Invalidates.MODEL] = "failure"
     """With `maintenance`, a `replaced` event is the end to forecast, not a life cut short."""
-    description: str = Field(default="", max_length=2000)
+    description: Annotated[str, Invalidates.NOTHING] = Field(default="", max_length=2000)
+    ingest: Annotated[RememberedOptions, Invalidates.NOTHING] = RememberedOptions()
+    """How to read the fleet's data, where a request does not say."""
+    trace_retention_days: Annotated[float | None, Invalidates.NOTHING] = Field(
+        default=None, gt=0, le=36_500
+    )
+    """Delete a batch's samples this long after they were stored. Its index value stays."""
+
+    @classmethod
+    def of(cls, fleet: Fleet) -> Self:
+        return cls.model_validate(fleet.settings)
 
 
-if TYPE_CHECKING:
-    _Sections = FleetSettings
-else:
-    _added = [module.Settings for module in resource_modules("fleet_settings")]
-    _Sections = create_model("Sections", __base__=(*_added, FleetSettings))
-
-
-class FleetRequest(_Sections):
+class FleetRequest(FleetSettings):
     """Every setting is optional. One that is left out goes back to its default."""
 
     model_config = examples(
@@ -84,7 +99,7 @@ class ModelName(View):
     method: str
 
 
-class FleetView(_Sections):
+class FleetView(FleetSettings):
     name: str
     time_kind: Literal["number", "timestamp"] | None
     signal_names: list[str]

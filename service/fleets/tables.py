@@ -12,7 +12,7 @@ class Fleet(Base):
     id: Mapped[int] = mapped_column(primary_key=True)
     name: Mapped[str] = mapped_column(unique=True)
     settings: Mapped[Json]
-    """As the client put them; read through a `Section`."""
+    """As the client put them; read through `FleetSettings.of`."""
     derived_signals: Mapped[Json] = mapped_column(default=dict)
     """Declarations that the service computed, such as a health index's limit."""
     created_at: Mapped[datetime] = mapped_column(default=now)

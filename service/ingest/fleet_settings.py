@@ -1,28 +1,13 @@
 """The reading options that a fleet remembers."""
 
-from typing import Any, Literal, TypeVar
+from typing import Literal, TypeVar
 
-from prognostics.reading.options import ReadOptions, option
+from prognostics.reading.options import ReadOptions
 from service.core.tables import Json
-from service.fleets.section import Section
 from service.fleets.tables import Fleet
 
 Source = Literal["readings", "events", "batches", "streams"]
 Options = TypeVar("Options", bound=ReadOptions)
-
-
-class RememberedOptions(ReadOptions):
-    """Options for all of a fleet's data, and on top of them those for each kind."""
-
-    readings: ReadOptions | None = option(None, "For uploads of readings.")
-    events: ReadOptions | None = option(None, "For uploads of events.")
-    batches: dict[str, Any] | None = option(None, "For uploads of batches.")
-    streams: ReadOptions | None = option(None, "For line protocol and MQTT.")
-
-
-class Settings(Section):
-    ingest: RememberedOptions = RememberedOptions()
-    """How to read the fleet's data, where a request does not say."""
 
 
 def options_for(fleet: Fleet, source: Source, given: Options) -> Options:

@@ -1,24 +1,24 @@
-from sqlalchemy import bindparam, select
+from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
 from prognostics.control.report import Tuning
+from service.assets.tables import Asset
 from service.core.problems import Problem
 from service.fleets.operations import FleetDeleting
 from service.loops import operations
+from service.loops.definition import LoopDefinition
 from service.loops.tables import Loop, LoopActuator, Retuning
+from service.policies.payloads import LoopToRetune
+from service.policies.retuning import LoopOpened, LoopsSought
 from service.predictions.issuing import PredictionsIssued
 from service.recommendations.operations import RecommendationAnswered
-
-_LOOPS_OF = select(LoopActuator.loop_id).where(LoopActuator.asset_id.in_(bindparam("assets")))
 
 
 def check_targets(session: Session, issued: PredictionsIssued) -> None:
     changed = [each.asset.id for each in issued.issued if each.changed]
-    if loop_ids := [
-        row.loop_id for row in session.execute(_LOOPS_OF, {"assets": list(changed)}).all()
-    ]:
-        for row in session.scalars(select(Loop).where(Loop.id.in_(loop_ids))).all():
-            operations.request_check(session, row, issued.fleet.id)
+    seats = select(LoopActuator.loop_id).where(LoopActuator.asset_id.in_(changed))
+    for row in session.scalars(select(Loop).where(Loop.id.in_(seats))).all():
+        operations.request_check(session, row, issued.fleet.id)
 
 
 def follow_answer(session: Session, answered: RecommendationAnswered) -> None:
@@ -52,3 +52,19 @@ def forget_loops(session: Session, deleting: FleetDeleting) -> None:
                 "A loop joins this fleet's actuators to another fleet's. Take them out of it, or "
                 "delete the loop, first.",
             )
+
+
+def offer_for_retuning(session: Session, sought: LoopsSought) -> None:
+    query = select(Loop, func.min(LoopActuator.input)).join(LoopActuator).join(Asset)
+    query = query.where(Asset.fleet_id == sought.fleet.id).group_by(Loop.id).limit(2)
+    query = query.where(Loop.name == sought.name) if sought.name else query
+    for row, number in session.execute(query):
+        loop = LoopToRetune(name=row.name, definition=row.definition, input=number)
+        sought.found.append((loop, row.fleets))
+
+
+def build_for_retuning(session: Session, opened: LoopOpened) -> None:
+    definition = LoopDefinition.model_validate(opened.stored.definition)
+    opened.built = definition.build()
+    if definition.target:
+        opened.limits = definition.target.limits

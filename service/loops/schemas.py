@@ -188,7 +188,7 @@ class AdviceInputs:
     command_limits: list[float] | None
     step_size: float
     actuators: list[ActuatorInput]
-    method: str = "wear_shock"
+    method: str
     law: str = "exact"
 
 

@@ -21,6 +21,7 @@ from service.loops.operations import Member
 from service.loops.schemas import ActuatorInput, AdviceInputs, Mission, Reconfiguration
 from service.loops.tables import Loop
 from service.models import operations as models
+from service.models.schemas import methods_with
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class Inspected:
     timeline: Timeline
     actuator: control.Actuator
     shown: ActuatorInput
+    method: str
     warnings: list[str]
 
     def due(self, span: float) -> float | None:
@@ -112,6 +114,7 @@ class LoopState:
             limits,
             definition.step_size,
             [unit.shown for unit in self.units],
+            weakest.method,
         )
         return Reconfiguration(
             **vars(replace(advice, warnings=list(dict.fromkeys(warnings)))),
@@ -135,16 +138,17 @@ def _inspect(session: Session, member: Member) -> Inspected:
     fleet, name = member.fleet, member.asset.name
     model_id = models.usable_id(session, fleet)
     trained = None if model_id is None else models.load(session, model_id)
-    found = [m for _, m in trained.members if isinstance(m, WearShockModel)] if trained else []
-    if model_id is None or trained is None or not found:
+    model: WearShockModel | None = trained.offering("offers_retuning") if trained else None
+    if model_id is None or trained is None or model is None:
+        suitable = methods_with("offers_retuning")[0]
         has = f"its model is {trained.method}" if trained else "it has none"
         raise Problem(
             422,
-            f"An actuator needs a wear_shock model, and in fleet {fleet.name!r} {has}. "
-            'Post {"method": "wear_shock"} to its /models.',
+            f"An actuator needs a {suitable} model, and in fleet {fleet.name!r} {has}. "
+            f'Post {{"method": "{suitable}"}} to its /models.',
             kind="no-model",
         )
-    model, timeline, axis = found[0], member.timeline(session), TimeAxis.of(fleet)
+    timeline, axis = member.timeline(session), TimeAxis.of(fleet)
     span, limit, process = timeline.current, model.limit, model.process
     condition = model.condition(span.life)
     if condition is None:
@@ -188,4 +192,5 @@ def _inspect(session: Session, member: Member) -> Inspected:
         )
     if condition.plan:
         warnings.append(f"A retuning of {name!r} dated after its latest data is taken as in force.")
-    return Inspected(member, timeline, actuator, shown, warnings)
+    method = next(name for name, each in trained.members if each is model)
+    return Inspected(member, timeline, actuator, shown, method, warnings)

@@ -1,6 +1,5 @@
 """Fits models: `fit` at a user's request, `refit` when the service finds one due."""
 
-from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from prognostics.errors import CannotFit, InvalidInput
@@ -33,8 +32,7 @@ def fit(attempt: Attempt, job: Fit) -> None:
     with attempt.finish() as session:
         fleet = fleets.lock_by_id(session, fleet.id)
         activates = job.number > fleet.request_in_force
-        session.add(model)
-        session.flush()
+        models.store(session, model)
         if activates:
             on_auto = job.request.method == "auto"
             fleet.fit_basis = basis
@@ -65,10 +63,7 @@ def _refit(attempt: Attempt, job: Refit) -> None:
         history = load_history(session, source, predicting=fleet)
         active_id = models.usable_id(session, fleet)
         active = None if active_id is None else models.load(session, active_id)
-        since = select(Model.fingerprint, Model.request).where(
-            Model.fleet_id == fleet.id, Model.id >= (active_id or 0)
-        )
-        tried = {row[0] for row in session.execute(since) if row[1] == fleet.model_request}
+        tried = models.fingerprints_tried(session, fleet, active_id)
     digest = fingerprint(history)
     if active is not None and (not fleet.refits or digest in tried):
         attempt.result = {"fitted": False, "reason": "Nothing is new since the last fit."}
@@ -85,8 +80,7 @@ def _refit(attempt: Attempt, job: Refit) -> None:
         fleet = fleets.lock_by_id(session, fleet.id)
         if fleet.request_in_force != number:
             better, model.reason = False, "Another model was asked for during the fit."
-        session.add(model)
-        session.flush()
+        models.store(session, model)
         if better:
             models.activate(session, fleet, model, refits=fleet.refits, number=number)
         _publish(attempt, session, fleet, model, better)
@@ -113,7 +107,7 @@ def _row(fleet: Fleet, trained: Trained, digest: str, request: Json, automatic: 
         request=request,
         automatic=automatic,
         fingerprint=digest,
-        meaning=models.meaning_of(fleet),
+        meaning=fleets.model_digest(fleet),
         report=trained.report(),
         trained=trained.to_bytes(),
     )

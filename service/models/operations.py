@@ -1,13 +1,12 @@
 """Asking for models, choosing the active one, and deciding when a fleet is fitted again."""
 
-import hashlib
 import math
-import sys
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
 from sqlalchemy import bindparam, select
-from sqlalchemy.orm import Session
+from sqlalchemy.orm import Session, undefer
 
 from prognostics.training import Trained
 from service.assets import operations as assets
@@ -16,13 +15,14 @@ from service.core.tables import Json
 from service.fleets import operations as fleets
 from service.fleets.tables import Fleet
 from service.fleets.time_axis import TimeAxis
+from service.http.paging import Page, PageRequest
 from service.jobs import operations as jobs
 from service.jobs.payload import Payload
 from service.jobs.tables import Job
-from service.models.schemas import ModelRequest
+from service.models.schemas import ModelRequest, ModelView
 from service.models.tables import Model
 
-_GROWTH = 1.2
+_REFIT_GROWTH = 1.2  # times the readings of the last fit: all refits cost about six of the latest
 _GROWTH_WITHOUT_MODEL = 1.01  # a refused fleet is tried at once while small, and then now and then
 _CACHED_MODELS = 16
 
@@ -66,10 +66,34 @@ def get(session: Session, fleet: Fleet, model_id: int) -> Model:
     return model
 
 
+def page(session: Session, fleet: Fleet, paging: PageRequest) -> Page[ModelView]:
+    query = select(Model).where(Model.fleet_id == fleet.id).options(undefer(Model.report))
+    rows, cursor = paging.fetch(session, query, [Model.id], descending=True)
+    return Page(items=[ModelView.of(row.Model, fleet) for row in rows], next=cursor)
+
+
+def store(session: Session, model: Model) -> None:
+    session.add(model)
+    session.flush()
+
+
+def fingerprints_tried(session: Session, fleet: Fleet, since_id: int | None) -> set[str]:
+    """Of the data on which the fleet's request has been fitted, from the model `since_id` on."""
+    since = select(Model.fingerprint, Model.request).where(
+        Model.fleet_id == fleet.id, Model.id >= (since_id or 0)
+    )
+    return {row.fingerprint for row in session.execute(since) if row.request == fleet.model_request}
+
+
+def trained_on(session: Session, source: Fleet) -> Sequence[Fleet]:
+    """The other fleets whose models learn from `source`."""
+    return session.scalars(select(Fleet).where(Fleet.training_fleet_id == source.id)).all()
+
+
 def current(session: Session, fleet: Fleet, model_id: int) -> Model:
     """`get`, for a model that is to predict: it must suit the fleet as it now is."""
     model = get(session, fleet, model_id)
-    if model.meaning != meaning_of(fleet):
+    if model.meaning != fleets.model_digest(fleet):
         raise Problem(
             409,
             f"Model {model.id} was made for other limits or units than the fleet now has. "
@@ -78,25 +102,15 @@ def current(session: Session, fleet: Fleet, model_id: int) -> Model:
     return model
 
 
-def meaning_of(fleet: Fleet) -> str:
-    """A digest of the settings on which the fleet's models depend."""
-    signals = sorted(
-        (name, sorted((k, v) for k, v in vars(signal).items() if v is not None))
-        for name, signal in fleets.signals_of(fleet).items()
-    )
-    ending = fleet.settings.get("end_of_life", "failure")
-    facts = (signals, ending, TimeAxis.of(fleet).unit, fleet.rewrites)
-    return hashlib.sha256(repr(facts).encode()).hexdigest()[:32]
-
-
 def usable_id(session: Session, fleet: Fleet) -> int | None:
     """The active model's id, unless the fleet's limits have changed since its fit."""
     model = session.execute(_FACTS, {"id": fleet.active_model_id}).first()
-    return fleet.active_model_id if model and model.meaning == meaning_of(fleet) else None
+    return fleet.active_model_id if model and model.meaning == fleets.model_digest(fleet) else None
 
 
-def method_of(session: Session, model_id: int) -> str:
-    return session.execute(_FACTS, {"id": model_id}).one().method
+def named(session: Session, model_id: int) -> Json:
+    """How other answers refer to a model."""
+    return {"id": model_id, "method": session.execute(_FACTS, {"id": model_id}).one().method}
 
 
 def load(session: Session, model_id: int) -> Trained:
@@ -153,11 +167,13 @@ def activate(session: Session, fleet: Fleet, model: Model, *, refits: bool, numb
     assets.mark_stale(session, fleet)
 
 
-def pin(session: Session, fleet: Fleet, model: Model) -> None:
-    """Go back to `model`, and keep it until another is asked for."""
+def pin(session: Session, fleet: Fleet, model_id: int) -> Model:
+    """Go back to a model, and keep it until another is asked for."""
+    model = current(session, fleet, model_id)
     fleet.requests_made += 1
     fleet.fit_basis = None
     activate(session, fleet, model, refits=False, number=fleet.requests_made)
+    return model
 
 
 def void_models(session: Session, fleet: Fleet) -> None:
@@ -168,7 +184,7 @@ def void_models(session: Session, fleet: Fleet) -> None:
 
 def basis_of(fleet: Fleet, source: Fleet) -> Json:
     return {
-        "meaning": meaning_of(fleet),
+        "meaning": fleets.model_digest(fleet),
         "readings": source.readings_written,
         "endings": source.endings_seen,
     }
@@ -178,15 +194,10 @@ def learns_from_itself(fleet: Fleet) -> bool:
     return fleet.refits and fleet.active_model_id is not None and not fleet.training_fleet_id
 
 
-def readings_before_refit(fleet: Fleet) -> int:
-    """The most that `readings_written` can be before an upload itself queues a refit."""
-    return _grown_at(fleet, _GROWTH) - 1 if learns_from_itself(fleet) else sys.maxsize
-
-
-def _grown_at(fleet: Fleet, growth: float) -> int:
-    """The count of readings that calls for the next automatic fit of `fleet`."""
+def has_outgrown_fit(fleet: Fleet, source: Fleet, growth: float = _REFIT_GROWTH) -> bool:
+    """Whether `source` has gained enough readings for the next automatic fit of `fleet`."""
     last: int = (fleet.fit_basis or {}).get("readings", 0)
-    return max(last + 1, math.ceil(last * growth))
+    return source.readings_written >= max(last + 1, math.ceil(last * growth))
 
 
 def refit_if_due(session: Session, fleet: Fleet, *, has_model: bool) -> None:
@@ -196,8 +207,8 @@ def refit_if_due(session: Session, fleet: Fleet, *, has_model: bool) -> None:
     source = session.get(Fleet, fleet.training_fleet_id or fleet.id) or fleet
     last, basis = fleet.fit_basis, basis_of(fleet, source)
     if last is not None:
-        growth = _GROWTH if has_model else _GROWTH_WITHOUT_MODEL
-        grown = source.readings_written >= _grown_at(fleet, growth)
+        growth = _REFIT_GROWTH if has_model else _GROWTH_WITHOUT_MODEL
+        grown = has_outgrown_fit(fleet, source, growth)
         if not grown and basis | {"readings": 0} == last | {"readings": 0}:
             return
     elif not (basis["readings"] or basis["endings"] or fleet.active_model_id):

@@ -1,11 +1,10 @@
-from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from service.assets.operations import AssetsOutdated, Refresh, request_refresh
 from service.core.problems import Problem
 from service.events.store import EventsChanged
 from service.fleets import operations as fleets
-from service.fleets.operations import FleetDeleting
+from service.fleets.operations import FleetDeleting, FleetShown
 from service.fleets.tables import Fleet
 from service.http.web import url
 from service.jobs.operations import JobEnded
@@ -35,7 +34,7 @@ def resume_refreshing(session: Session, ended: JobEnded) -> None:
 
 def refit_on_growth(session: Session, outdated: AssetsOutdated) -> None:
     fleet = outdated.fleet
-    if fleet.readings_written > operations.readings_before_refit(fleet):
+    if operations.learns_from_itself(fleet) and operations.has_outgrown_fit(fleet, fleet):
         operations.refit_if_due(session, fleet, has_model=True)
 
 
@@ -46,9 +45,7 @@ def refit_on_events(session: Session, changed: EventsChanged) -> None:
 
 
 def keep_training_fleets(session: Session, deleting: FleetDeleting) -> None:
-    if session.scalar(
-        select(Fleet.id).where(Fleet.training_fleet_id == deleting.fleet.id).limit(1)
-    ):
+    if operations.trained_on(session, deleting.fleet):
         raise Problem(409, "Another fleet is trained on this one. Give it another model first.")
 
 
@@ -64,3 +61,8 @@ def tell_of_model(session: Session, trained: ModelTrained) -> None:
         "warnings": model.report.get("warnings", [])[:10],
     }
     emit(session, "model.trained", url("fleets", fleet, "models", model.id), [fleet], data)
+
+
+def show_active_model(session: Session, shown: FleetShown) -> None:
+    active = shown.fleet.active_model_id
+    shown.members["model"] = active and operations.named(session, active)

@@ -1,19 +1,15 @@
 from typing import Annotated
 
 from fastapi import Body
-from sqlalchemy import select
-from sqlalchemy.orm import undefer
 
-from prognostics.methods import METHODS
-from service.core.tables import Json
+from prognostics.methods import usable_methods
 from service.fleets import operations as fleets
 from service.http.paging import Page, Paging
 from service.http.web import Db, PathId, PathName, api_router
 from service.jobs.waiting import JobAnswer, job_route
 from service.keys.access import Operator, Reader
 from service.models import operations
-from service.models.schemas import MethodView, ModelRequest, ModelView, adapter, argument_types
-from service.models.tables import Model
+from service.models.schemas import MethodView, ModelRequest, ModelView
 
 router = api_router("Models")
 
@@ -34,10 +30,7 @@ def fit_model(
 def list_models(fleet: PathName, caller: Reader, paging: Paging, db: Db) -> Page[ModelView]:
     """The fleet's models, newest first."""
     with db.read() as session:
-        owner = fleets.get(session, fleet)
-        query = select(Model).where(Model.fleet_id == owner.id).options(undefer(Model.report))
-        rows, cursor = paging.fetch(session, query, [Model.id], descending=True)
-        return Page(items=[ModelView.of(row.Model, owner) for row in rows], next=cursor)
+        return operations.page(session, fleets.get(session, fleet), paging)
 
 
 @router.get("/fleets/{fleet}/models/{model_id}")
@@ -52,23 +45,10 @@ def activate_model(fleet: PathName, model_id: PathId, caller: Operator, db: Db) 
     """Go back to an earlier model. It stays until another is asked for, `auto` included."""
     with db.write() as session:
         owner = fleets.lock(session, fleet)
-        model = operations.current(session, owner, model_id)
-        operations.pin(session, owner, model)
-        return ModelView.of(model, owner)
+        return ModelView.of(operations.pin(session, owner, model_id), owner)
 
 
 @router.get("/methods")
 def list_methods(caller: Reader) -> Page[MethodView]:
-    """Each method, with the options and parameters that it takes."""
-    items = []
-    for name in ("auto", *METHODS):
-        options, parameters = argument_types(name)
-        described = None if parameters is None else _json_schema(parameters)
-        items.append(MethodView(name=name, options=_json_schema(options), parameters=described))
-    return Page(items=items, next=None)
-
-
-def _json_schema(kind: type) -> Json:
-    schema = adapter(kind).json_schema()
-    own: Json = schema["$defs"].pop(schema["items"]["$ref"].rpartition("/")[2])
-    return own | ({"$defs": schema["$defs"]} if schema["$defs"] else {})
+    """Each method, plug-ins included, with its traits and the options and parameters it takes."""
+    return Page(items=[MethodView.of(name) for name in ("auto", *usable_methods())], next=None)

@@ -5,7 +5,8 @@ from typing import Any, Self
 import orjson
 from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
 
-from prognostics.methods import METHODS, method_named
+from prognostics.method import Traits
+from prognostics.methods import METHODS, method_named, traits_of, usable_methods
 from prognostics.training import AutoOptions
 from service.core.problems import invalid, invalid_fields
 from service.core.tables import Json
@@ -107,3 +108,30 @@ class MethodView(View):
     """A JSON Schema."""
     parameters: Json | None
     """A JSON Schema; null where the method can only be fitted."""
+    traits: Traits | None
+    """What it needs and offers; null for `auto`, which has those of the method that it chooses."""
+
+    @classmethod
+    def of(cls, name: str) -> Self:
+        options, parameters = argument_types(name)
+        return cls(
+            name=name,
+            options=_json_schema(options),
+            parameters=None if parameters is None else _json_schema(parameters),
+            traits=None if name == "auto" else traits_of(name),
+        )
+
+
+def methods_with(*traits: str) -> tuple[str, ...]:
+    """The methods that take known parameters and have any of these `traits`."""
+    return tuple(
+        name
+        for name, method in usable_methods().items()
+        if method.Parameters and any(getattr(traits_of(method), trait) for trait in traits)
+    )
+
+
+def _json_schema(kind: type) -> Json:
+    schema = adapter(kind).json_schema()
+    own: Json = schema["$defs"].pop(schema["items"]["$ref"].rpartition("/")[2])
+    return own | ({"$defs": schema["$defs"]} if schema["$defs"] else {})

@@ -22,7 +22,7 @@ class Model(Base):
     fingerprint: Mapped[str]
     """Of the training data."""
     meaning: Mapped[str]
-    """Of the fleet's limits and units. The model is void while the fleet's differ."""
+    """The fleet's `model_digest`. The model is void while the fleet's differs."""
     report: Mapped[Json] = mapped_column(deferred=True)
     trained: Mapped[bytes] = mapped_column(deferred=True)
     created_at: Mapped[datetime] = mapped_column(default=now)

@@ -5,8 +5,8 @@ from sqlalchemy.orm import Session
 
 from service.assets.operations import mark_stale
 from service.core.problems import Problem
+from service.fleets import operations as fleets
 from service.fleets.tables import Fleet
-from service.models.operations import meaning_of
 from service.policies.tables import Policy
 
 _ADOPTED = select(Policy.id, Policy.meaning).where(
@@ -18,11 +18,13 @@ def adopted(session: Session, fleet: Fleet) -> Policy | None:
     """The adopted policy, unless the fleet's limits or units have changed since it was found."""
     session.flush()
     row = session.execute(_ADOPTED, {"fleet": fleet.id}).first()
-    return session.get(Policy, row.id) if row and row.meaning == meaning_of(fleet) else None
+    return (
+        session.get(Policy, row.id) if row and row.meaning == fleets.model_digest(fleet) else None
+    )
 
 
 def check_valid(fleet: Fleet, policy: Policy) -> None:
-    if policy.meaning != meaning_of(fleet):
+    if policy.meaning != fleets.model_digest(fleet):
         raise Problem(
             409,
             "The policy was found for other limits or units than the fleet now has. "

@@ -12,17 +12,18 @@ from prognostics.maintenance.replay import replay
 from prognostics.maintenance.spares import Demand, forecast_spares
 from prognostics.maintenance.studies import Subject
 from prognostics.training import train
+from service.core.announcements import announce
 from service.fleets import operations as fleets
 from service.fleets.schemas import FleetSettings
 from service.fleets.time_axis import TimeAxis
 from service.http.web import url
 from service.jobs.attempt import Attempt, task
 from service.lives.loading import load_timelines
-from service.models.operations import meaning_of
 from service.models.schemas import ModelRequest
 from service.policies import adoption, operations
 from service.policies.payloads import FindKnownPolicy, FindPolicy, ForecastSpares, ReplayPolicy
 from service.policies.requests import PolicyRequest
+from service.policies.retuning import LoopOpened
 from service.policies.studies import (
     condition_study,
     search,
@@ -49,11 +50,13 @@ def find_policy(attempt: Attempt, job: FindPolicy) -> None:
     with attempt.db.read() as session:
         fleet = fleets.get_by_id(session, job.fleet_id)
         subject = subject_of(session, fleet)
+        if loop := job.loop and LoopOpened(job.loop):
+            announce(session, loop)
     settings = FleetSettings.of(fleet)
     prices = settings.costs.model_dump(exclude_none=True) if settings.costs else {}
     costs = Costs(**prices | request.costs.model_dump(exclude_none=True))
     study = condition_study(request, settings.accepted_risk)
-    if loop := job.loop:
+    if loop:
         plan = search_with_loop(subject, costs, study, loop, attempt.progress)
     else:
         plan = search(subject, request, costs, study, request.signal, attempt.progress)
@@ -61,7 +64,7 @@ def find_policy(attempt: Attempt, job: FindPolicy) -> None:
     policy = Policy(
         fleet_id=fleet.id,
         model_id=fleet.active_model_id,
-        meaning=meaning_of(fleet),
+        meaning=fleets.model_digest(fleet),
         request=request.model_dump(mode="json", exclude_unset=True),
         rule=asdict(plan.rule),
         result=result,

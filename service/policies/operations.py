@@ -2,17 +2,17 @@
 
 from collections.abc import Sequence
 
-from sqlalchemy import Row, func, select
+from sqlalchemy import Row, select
 from sqlalchemy.orm import Session, undefer
 
 from service.assets.tables import Asset
+from service.core.announcements import announce
 from service.core.problems import invalid, not_found
 from service.fleets import operations as fleets
 from service.fleets.tables import Fleet
 from service.http.paging import Page, PageRequest
 from service.jobs.operations import enqueue
 from service.keys.access import Caller
-from service.loops.tables import Loop, LoopActuator
 from service.models.schemas import ModelRequest
 from service.policies import adoption
 from service.policies.payloads import (
@@ -24,6 +24,7 @@ from service.policies.payloads import (
     ReplayPolicy,
 )
 from service.policies.requests import KnownPolicyRequest, PolicyRequest, SparesRequest
+from service.policies.retuning import LoopsSought
 from service.policies.tables import Policy
 from service.policies.views import PolicyView
 from service.predictions.tables import Prediction
@@ -93,18 +94,16 @@ def _loop_to_retune(
     priced = request.kind == "condition_based" and request.costs.reconfiguration is not None
     if request.loop is None and not priced:
         return None
-    query = select(Loop, func.min(LoopActuator.input)).join(LoopActuator).join(Asset)
-    query = query.where(Asset.fleet_id == fleet.id).group_by(Loop.id).limit(2)
-    found = session.execute(query.where(Loop.name == request.loop) if request.loop else query).all()
-    if request.loop and not found:
+    announce(session, sought := LoopsSought(fleet, request.loop))
+    if request.loop and not sought.found:
         raise invalid("loop", f"no loop {request.loop!r} has an actuator of this fleet")
-    if len(found) > 1:
+    if len(sought.found) > 1:
         raise invalid("loop", "the fleet's actuators are in several loops; name one")
-    if not found:
+    if not sought.found:
         return None
-    loop, number = found[0]
-    caller.require(loop.fleets)
-    return LoopToRetune(name=loop.name, definition=loop.definition, input=number)
+    [(loop, fleets_needed)] = sought.found
+    caller.require(fleets_needed)
+    return loop
 
 
 def _queue(session: Session, caller: Caller, fleet: Fleet, study: FleetStudy) -> int:

@@ -1,6 +1,6 @@
 """What a client may ask of a policy search."""
 
-from typing import Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -10,10 +10,16 @@ from prognostics.maintenance.spares import MOST_PERIODS
 from service.core.tables import Json
 from service.fleets.schemas import SignalSettings
 from service.http.web import Name, Schema, Seed, examples
+from service.models.schemas import methods_with
 
 Span = Annotated[float, Field(ge=1e-15, le=1e18)]
 Threshold = Annotated[float, Field(ge=0, le=1e18)]
 Money = Annotated[float, Field(ge=0, le=1e15)]
+
+if TYPE_CHECKING:
+    KnownMethod = str
+else:
+    KnownMethod = Literal[methods_with("offers_paths", "offers_new_life", "offers_retuning")]
 
 _INSPECTED = {"inspection_interval", "method", "paths"}
 _OWN_FIELDS = {
@@ -24,7 +30,7 @@ _OWN_FIELDS = {
     "age_replacement": {"age", "discount_rate"},
     "run_to_failure": {"discount_rate"},
 }
-_METHODS = {
+_SOLVERS = {
     "imperfect_threshold": ("markov_chain", "monte_carlo"),
     "condition_based": ("monte_carlo", "recorded_lives"),
 }
@@ -87,8 +93,8 @@ class Search(Schema):
         for name in sorted(foreign):
             if getattr(self, name) != Search.model_fields[name].default:
                 raise InvalidInput(f"does not apply to {self.kind}", field=name)
-        if self.method and self.method not in _METHODS[self.kind]:
-            raise InvalidInput(f"choose {' or '.join(_METHODS[self.kind])}", field="method")
+        if self.method and self.method not in _SOLVERS[self.kind]:
+            raise InvalidInput(f"choose {' or '.join(_SOLVERS[self.kind])}", field="method")
         if self.inspection == "on_fault" and self.inspection_interval:
             raise InvalidInput("does not apply to on_fault", field="inspection_interval")
         if self.reconfigure_below and self.reconfigure_below <= (self.renew_below or 0):
@@ -124,7 +130,7 @@ class PolicyRequest(Search):
 
 
 class KnownModel(Schema):
-    method: Literal["wiener", "gamma", "inverse_gaussian", "weibull", "wear_shock"]
+    method: KnownMethod
     parameters: Json
     options: Json = {}
 

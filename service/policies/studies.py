@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from sqlalchemy.orm import Session
 
-from prognostics.control.loop import Actuator, TuningLimits
+from prognostics.control.loop import Actuator
 from prognostics.errors import CannotFit
 from prognostics.history import History
 from prognostics.maintenance.costs import Costs
@@ -25,12 +25,12 @@ from service.fleets.time_axis import TimeAxis
 from service.jobs import leases
 from service.jobs.attempt import Attempt, Work, task
 from service.lives.loading import load_history
-from service.loops.definition import LoopDefinition
 from service.models import operations as models
 from service.models.schemas import ModelRequest
 from service.models.tables import Model
-from service.policies.payloads import FleetStudy, LoopToRetune
+from service.policies.payloads import FleetStudy
 from service.policies.requests import Search
+from service.policies.retuning import LoopOpened
 from service.predictions.staleness import fleet_is_stale
 
 Study = TypeVar("Study", bound=FleetStudy)
@@ -123,20 +123,19 @@ def search(
 
 
 def search_with_loop(
-    subject: Subject, costs: Costs, study: ConditionStudy, loop: LoopToRetune, progress: Progress
+    subject: Subject, costs: Costs, study: ConditionStudy, loop: LoopOpened, progress: Progress
 ) -> Plan:
     """A condition-based search among the retunings that `loop` can bear, with their figures."""
     if subject.actuator is None:
         raise CannotFit("retuning a loop needs a wear_shock model, whose shocks it softens")
-    (model, start), definition = subject.actuator, LoopDefinition.model_validate(loop.definition)
-    new = Actuator(model.process, model.limit.sign * start, loop.input)
-    limits = definition.target.limits if definition.target else None
-    rungs = ladder(definition.build(), new, study.reconfiguration_factor, limits or TuningLimits())
+    model, start = subject.actuator
+    new = Actuator(model.process, model.limit.sign * start, loop.stored.input)
+    rungs = ladder(loop.built, new, study.reconfiguration_factor, loop.limits)
     if len(rungs) == 1 and study.reconfigure_below:
         raise CannotFit("no retuning of the loop is that much gentler, stable and within limits")
     study = replace(study, reconfigure=True, most_reconfigurations=len(rungs) - 1)
     plan = study_condition(subject, costs, study, progress)
-    details = {"loop": loop.name, "tunings": [asdict(rung) for rung in rungs]}
+    details = {"loop": loop.stored.name, "tunings": [asdict(rung) for rung in rungs]}
     return replace(plan, details={**plan.details, **details})
 
 

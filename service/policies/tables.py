@@ -16,7 +16,7 @@ class Policy(Base):
     fleet_id: Mapped[int] = mapped_column(ForeignKey("fleets.id", ondelete="CASCADE"))
     model_id: Mapped[int]
     meaning: Mapped[str]
-    """Of the fleet's limits and units. The policy lapses while the fleet's differ."""
+    """The fleet's `model_digest`. The policy lapses while the fleet's differs."""
     request: Mapped[Json]
     rule: Mapped[Json]
     result: Mapped[Json] = mapped_column(deferred=True)

@@ -8,10 +8,10 @@ from prognostics.maintenance.costs import Costs
 from prognostics.maintenance.policy import Kind, Plan
 from prognostics.storage import jsonable
 from service.core.tables import Json
+from service.fleets import operations as fleets
 from service.fleets.tables import Fleet
 from service.fleets.time_axis import Time
 from service.http.web import View
-from service.models.operations import meaning_of
 from service.policies.tables import Policy
 
 
@@ -94,7 +94,7 @@ class PolicyView(PlanView):
 
     @classmethod
     def of(cls, policy: Policy, fleet: Fleet) -> Self:
-        valid, notes = policy.meaning == meaning_of(fleet), []
+        valid, notes = policy.meaning == fleets.model_digest(fleet), []
         if not valid:
             notes = ["The fleet's limits or units have changed, so this policy has lapsed."]
         elif policy.model_id != fleet.active_model_id:

@@ -17,7 +17,7 @@ from service.core.tables import Json
 from service.fleets.operations import signals_of
 from service.fleets.tables import Fleet
 from service.fleets.time_axis import TimeAxis
-from service.models.operations import method_of
+from service.models import operations as models
 from service.predictions.tables import Prediction
 
 _NEVER = UNKNOWN_URGENCY / 10
@@ -103,7 +103,7 @@ def issue(
 
 def shared_members(session: Session, fleet: Fleet, model_id: int | None) -> Json:
     """The members of an answer that are the same for the whole fleet."""
-    model = model_id and {"id": model_id, "method": method_of(session, model_id)}
+    model = model_id and models.named(session, model_id)
     return {"model": model, "end_of_life": fleet.settings.get("end_of_life", "failure")}
 
 

@@ -2,14 +2,12 @@
 
 from collections.abc import Sequence
 
-from sqlalchemy import bindparam, select
 from sqlalchemy.orm import Session
 
 from prognostics.chain.drafting import draft_predictions
 from prognostics.chain.figures import Question, answers
 from prognostics.history import limits_of
 from service.assets.operations import Refresh, request_refresh
-from service.assets.tables import Asset
 from service.core.announcements import announce
 from service.core.database import in_chunks
 from service.core.problems import invalid
@@ -19,31 +17,24 @@ from service.fleets.time_axis import TimeAxis
 from service.jobs.attempt import Attempt, task
 from service.lives.loading import load_timelines
 from service.models import operations as models
+from service.predictions import operations
 from service.predictions.forecasts import Forecast
 from service.predictions.issuing import PredictionsDrafted, issue, shared_members
 
-_GROUP = 200  # assets a transaction: uploads to the fleet wait while one is stored
-
-_STALE = (
-    select(Asset.id)
-    .where(Asset.fleet_id == bindparam("fleet"), Asset.stale_since.is_not(None))
-    .order_by(Asset.stale_since)
-)
-_MEMBERS = select(Asset.id, Asset.name, Asset.version).where(Asset.id.in_(bindparam("ids")))
-_TRAINEES = select(Fleet.id).where(Fleet.training_fleet_id == bindparam("fleet"))
+_ASSETS_AT_ONCE = 200  # in one transaction: uploads to the fleet wait while it is stored
 
 
 @task(Refresh)
 def refresh(attempt: Attempt, job: Refresh) -> None:
     fleet_id = job.fleet_id
     with attempt.db.read() as session:
-        stale = session.scalars(_STALE, {"fleet": fleet_id}).all()
+        stale = operations.stale_assets(session, fleet_id)
     if not stale:
         with attempt.finish() as session:
             _refit_if_due(session, fleets.lock_by_id(session, fleet_id))
-    for done, group in enumerate(in_chunks(stale, _GROUP)):
-        attempt.progress(done * _GROUP / len(stale), "predicting")
-        _refresh_group(attempt, fleet_id, group, last=(done + 1) * _GROUP >= len(stale))
+    for done, group in enumerate(in_chunks(stale, _ASSETS_AT_ONCE)):
+        attempt.progress(done * _ASSETS_AT_ONCE / len(stale), "predicting")
+        _refresh_group(attempt, fleet_id, group, last=(done + 1) * _ASSETS_AT_ONCE >= len(stale))
 
 
 def _refresh_group(attempt: Attempt, fleet_id: int, asset_ids: Sequence[int], last: bool) -> None:
@@ -52,7 +43,7 @@ def _refresh_group(attempt: Attempt, fleet_id: int, asset_ids: Sequence[int], la
         model_id = models.usable_id(session, fleet)
         trained = None if model_id is None else models.load(session, model_id)
         fit_was_pending = model_id is None and bool(models.pending_jobs(session, fleet))
-        rows = session.execute(_MEMBERS, {"ids": asset_ids}).all()
+        rows = operations.assets_by_id(session, asset_ids)
         timelines = load_timelines(session, fleet, {row.id: row.name for row in rows})
     made = draft_predictions(
         list(timelines.values()),
@@ -62,10 +53,10 @@ def _refresh_group(attempt: Attempt, fleet_id: int, asset_ids: Sequence[int], la
         models.why_no_model(fleet),
     )
     drafts = dict(zip(timelines, made, strict=True))
-    meaning = models.meaning_of(fleet)
+    digest = fleets.model_digest(fleet)
     with attempt.finish() if last else attempt.write() as session:
         fleet = fleets.lock_by_id(session, fleet_id)
-        if models.meaning_of(fleet) != meaning:
+        if fleets.model_digest(fleet) != digest:
             return  # whoever changed the limits has queued the next refresh
         if model_id is None:
             has_model = _refit_if_due(session, fleet)
@@ -76,8 +67,8 @@ def _refresh_group(attempt: Attempt, fleet_id: int, asset_ids: Sequence[int], la
         if last:
             _refit_if_due(session, fleet)
         if last and drafts:
-            for trainee in session.execute(_TRAINEES, {"fleet": fleet_id}).all():
-                request_refresh(session, fleets.get_by_id(session, trainee.id))
+            for trainee in models.trained_on(session, fleet):
+                request_refresh(session, trainee)
 
 
 def _refit_if_due(session: Session, fleet: Fleet) -> bool:
@@ -92,7 +83,7 @@ def forecast(attempt: Attempt, job: Forecast) -> None:
     request = job.request
     with attempt.db.read() as session:
         fleet = fleets.get_by_id(session, job.fleet_id)
-        asset = session.get_one(Asset, job.asset_id)
+        [asset] = operations.assets_by_id(session, [job.asset_id])
         if request.model is None:
             model_id, trained = models.load_active(session, fleet)
         else:

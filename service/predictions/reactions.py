@@ -1,13 +1,17 @@
-"""Tells the feed of predictions that have moved materially."""
+"""Keeps predictions in step with their fleet, and tells the feed of those that move materially."""
 
-from sqlalchemy import bindparam, select
+from sqlalchemy import bindparam, func, select
 from sqlalchemy.orm import Session
 
+from service.assets.operations import mark_stale
+from service.assets.tables import Asset
 from service.core.database import upsert
 from service.core.tables import Json
+from service.fleets.operations import FleetOutdated, FleetShown
 from service.http.web import url
 from service.notifications.outbox import emit
 from service.predictions.issuing import PredictionsIssued
+from service.predictions.staleness import fleet_is_stale
 from service.predictions.tables import AnnouncedPrediction, Prediction
 
 # A predicted age at failure has moved materially when it has moved by both of these shares.
@@ -17,6 +21,16 @@ _STATE = ("status", "life_start", "lower", "median")
 _LAST_TOLD = select(AnnouncedPrediction).where(
     AnnouncedPrediction.asset_id.in_(bindparam("assets"))
 )
+
+
+def outdate_all(session: Session, outdated: FleetOutdated) -> None:
+    mark_stale(session, outdated.fleet)
+
+
+def show_assets(session: Session, shown: FleetShown) -> None:
+    count = select(func.count()).where(Asset.fleet_id == shown.fleet.id)
+    shown.members["assets"] = session.scalar(count)
+    shown.members["stale"] = fleet_is_stale(session, shown.fleet.name)
 
 
 def tell_of_predictions(session: Session, issued: PredictionsIssued) -> None:

@@ -1,6 +1,6 @@
 """Running a simulation, and setting each figure beside the law's. For workers."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from scipy.special import ndtr
@@ -27,9 +27,9 @@ _CURVE_POINTS = 200
 def given_model(request: SimulationRequest) -> DegradationModel:
     options, parameters = request.model_request.arguments()
     signal = Signal(fail_above=request.fail_above, fail_below=request.fail_below)
-    model = method_named(request.method).given(parameters, options, {SIGNAL: signal})
-    assert isinstance(model, DegradationModel)
-    return model
+    return cast(
+        DegradationModel, method_named(request.method).given(parameters, options, {SIGNAL: signal})
+    )
 
 
 def simulate(model: DegradationModel, plan: Plan, progress: Progress) -> Json:

@@ -1,13 +1,18 @@
-from typing import Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from service.core.tables import Json
 from service.http.web import Name, Schema, Seed, View, examples
-from service.models.schemas import ModelRequest
+from service.models.schemas import ModelRequest, methods_with
 
 Level = Annotated[float, Field(ge=-1e100, le=1e100)]
 Span = Annotated[float, Field(ge=1e-18, le=1e18)]
+
+if TYPE_CHECKING:
+    SimulatedMethod = str
+else:
+    SimulatedMethod = Literal[methods_with("offers_paths")]
 
 SIGNAL = "value"
 """The name of the signal in a simulation from given parameters."""
@@ -52,7 +57,7 @@ class SimulationRequest(Plan):
         },
     )
 
-    method: Literal["wiener", "gamma", "inverse_gaussian"]
+    method: SimulatedMethod
     parameters: Json
     """As for a model with known parameters; GET /v1/methods lists them."""
     options: Json = {}

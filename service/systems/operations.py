@@ -136,7 +136,14 @@ def store_plan(session: Session, system: System, plan: ProductionPlan) -> None:
     _replace_plan(session, system, plan.model_dump(mode="json") | {"time_unit": unit})
 
 
+def plan_of(system: System) -> Json:
+    if system.plan is None:
+        raise Problem(404, f"System {system.name!r} has no stored plan.")
+    return system.plan
+
+
 def drop_plan(session: Session, system: System) -> None:
+    plan_of(system)
     advice.withdraw(session, system)
     _replace_plan(session, system, None)
 

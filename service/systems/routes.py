@@ -5,10 +5,8 @@ from typing import Annotated
 import orjson
 from anyio import to_thread
 from fastapi import Body, Depends, Path, Request, Response
-from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from service.core.problems import Problem, not_found
 from service.core.tables import Json
 from service.http.paging import Page, Paging
 from service.http.web import Db, PathId, PathName, api_router
@@ -16,7 +14,7 @@ from service.jobs.waiting import WAITS, JobAnswer, job_route, wait_asked, wait_w
 from service.keys.access import Caller, Operator, Reader
 from service.systems import bodies, operations, showing
 from service.systems.schemas import AssessmentRequest, ProductionPlan, SystemDefinition
-from service.systems.tables import Assessment, System
+from service.systems.tables import System
 from service.systems.views import (
     AssessmentItem,
     AssessmentView,
@@ -64,10 +62,7 @@ async def _fresh_members(request: Request, system: SystemName, caller: Operator)
 @router.get("/systems")
 def list_systems(caller: Reader, paging: Paging, db: Db) -> Page[SystemItem]:
     with db.read() as session:
-        rows, cursor = paging.fetch(
-            session, select(System), [System.name], keep=lambda row: caller.sees(row.System.fleets)
-        )
-        return Page(items=[showing.item(session, row.System) for row in rows], next=cursor)
+        return showing.systems(session, caller, paging)
 
 
 @router.put(
@@ -137,11 +132,7 @@ def list_assessments(
 ) -> Page[AssessmentItem]:
     """Newest first: the last 20 asked for, and the last 20 of the stored plan."""
     with db.read() as session:
-        owner = operations.get(session, system, caller)
-        query = select(Assessment).where(Assessment.system_id == owner.id)
-        rows, cursor = paging.fetch(session, query, [Assessment.id], descending=True)
-    items = [AssessmentItem.model_validate(showing.summary(owner, row.Assessment)) for row in rows]
-    return Page(items=items, next=cursor)
+        return showing.assessments(session, operations.get(session, system, caller), paging)
 
 
 @router.get(
@@ -153,24 +144,18 @@ def list_assessments(
 def get_latest_assessment(system: SystemName, caller: Reader, db: Db) -> Response:
     """The newest assessment of the stored plan; with no plan, the newest asked for."""
     with db.read() as session:
-        owner = operations.get(session, system, caller)
-        if (row := showing.latest(session, owner)) is None:
-            raise Problem(404, f"System {system!r} has not been assessed as it now stands.")
-        return _assessment(owner, row)
+        return _json(showing.assessment(session, operations.get(session, system, caller), None))
 
 
 @router.get("/systems/{system}/assessments/{assessment_id}", response_model=AssessmentView)
 def get_assessment(system: SystemName, assessment_id: PathId, caller: Reader, db: Db) -> Response:
     with db.read() as session:
-        owner, row = operations.get(session, system, caller), session.get(Assessment, assessment_id)
-        if row is None or row.system_id != owner.id:
-            raise not_found("assessment", assessment_id, "Only a system's newest are kept.")
-        return _assessment(owner, row)
+        owner = operations.get(session, system, caller)
+        return _json(showing.assessment(session, owner, assessment_id))
 
 
-def _assessment(system: System, row: Assessment) -> Response:
-    body = orjson.dumps(showing.summary(system, row) | row.detail)
-    return Response(body, media_type="application/json")
+def _json(body: Json) -> Response:
+    return Response(orjson.dumps(body), media_type="application/json")
 
 
 @router.put(
@@ -204,20 +189,11 @@ async def put_plan(
 def get_plan(system: SystemName, caller: Reader, db: Db) -> StoredPlanView:
     """The stored plan, with the verdict on each task."""
     with db.read() as session:
-        row = operations.get(session, system, caller)
-        return showing.stored_plan(session, row, _plan_of(row))
+        return showing.stored_plan(session, operations.get(session, system, caller))
 
 
 @router.delete("/systems/{system}/plan", status_code=204)
 def delete_plan(system: SystemName, caller: Operator, db: Db) -> None:
     """Stop watching the plan, and withdraw its recommendation."""
     with db.write() as session:
-        row = operations.get(session, system, caller, lock=True)
-        _plan_of(row)
-        operations.drop_plan(session, row)
-
-
-def _plan_of(system: System) -> Json:
-    if system.plan is None:
-        raise Problem(404, f"System {system.name!r} has no stored plan.")
-    return system.plan
+        operations.drop_plan(session, operations.get(session, system, caller, lock=True))

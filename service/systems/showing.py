@@ -4,11 +4,21 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from service.assets.tables import Asset
+from service.core.problems import Problem, not_found
 from service.core.tables import Json
+from service.http.paging import Page, PageRequest
+from service.keys.access import Caller
 from service.systems import building, operations
 from service.systems.schemas import MassesPrognosis, SystemDefinition
 from service.systems.tables import Assessment, Member, System
-from service.systems.views import PlanStatus, StoredPlanView, SystemItem, SystemView
+from service.systems.views import AssessmentItem, PlanStatus, StoredPlanView, SystemItem, SystemView
+
+
+def systems(session: Session, caller: Caller, paging: PageRequest) -> Page[SystemItem]:
+    rows, cursor = paging.fetch(
+        session, select(System), [System.name], keep=lambda row: caller.sees(row.System.fleets)
+    )
+    return Page(items=[item(session, row.System) for row in rows], next=cursor)
 
 
 def item(session: Session, system: System) -> SystemItem:
@@ -44,7 +54,8 @@ def whole(session: Session, system: System) -> SystemView:
     )
 
 
-def stored_plan(session: Session, system: System, plan: Json) -> StoredPlanView:
+def stored_plan(session: Session, system: System) -> StoredPlanView:
+    plan = operations.plan_of(system)
     status = _status(session, system, plan)
     row = None if status.error else latest(session, system)
     assessed = {
@@ -52,6 +63,23 @@ def stored_plan(session: Session, system: System, plan: Json) -> StoredPlanView:
         "tasks": row.detail["tasks"] if row else [],
     }
     return StoredPlanView.model_validate(dict(status) | assessed | {"plan": plan})
+
+
+def assessments(session: Session, system: System, paging: PageRequest) -> Page[AssessmentItem]:
+    query = select(Assessment).where(Assessment.system_id == system.id)
+    rows, cursor = paging.fetch(session, query, [Assessment.id], descending=True)
+    items = [AssessmentItem.model_validate(summary(system, row.Assessment)) for row in rows]
+    return Page(items=items, next=cursor)
+
+
+def assessment(session: Session, system: System, assessment_id: int | None) -> Json:
+    """The whole of an assessment, or with None of the latest; or a 404."""
+    if assessment_id is None:
+        if (row := latest(session, system)) is None:
+            raise Problem(404, f"System {system.name!r} has not been assessed as it now stands.")
+    elif (row := session.get(Assessment, assessment_id)) is None or row.system_id != system.id:
+        raise not_found("assessment", assessment_id, "Only a system's newest are kept.")
+    return summary(system, row) | row.detail
 
 
 def latest(session: Session, system: System) -> Assessment | None:

@@ -15,10 +15,10 @@ from prognostics.evaluation.quantiles import Quantiles
 from prognostics.life import RemainingLife
 from service.assets.tables import Asset
 from service.core.database import in_chunks
+from service.fleets import operations as fleets
 from service.fleets.tables import Fleet
 from service.fleets.time_axis import TimeAxis
 from service.lives.loading import load_timelines
-from service.models.operations import meaning_of
 from service.models.tables import Model
 from service.predictions.tables import Prediction
 
@@ -102,7 +102,7 @@ def _follow(session: Session, fleet: Fleet, assets: dict[int, str]) -> Iterator[
         )
         .join(Model, Model.id == Prediction.model_id)
         .where(Prediction.asset_id.in_(assets), Prediction.status == "ok")
-        .where(Model.meaning == meaning_of(fleet))
+        .where(Model.meaning == fleets.model_digest(fleet))
         .order_by(Prediction.id)
     )
     # A later prediction for the same moment only knows more of what happened to other assets.

@@ -3,6 +3,8 @@
 from sqlalchemy import exists, select
 from sqlalchemy.orm import Session
 
+from service.assets.operations import mark_stale
+from service.core.tables import Json, now
 from service.fleets import operations as fleets
 from service.fleets.tables import Fleet
 from service.jobs.operations import enqueue
@@ -22,6 +24,14 @@ class ScoreTrackRecord(Payload):
 
 def request_update(session: Session, fleet: Fleet) -> None:
     enqueue(session, ScoreTrackRecord(fleet_id=fleet.id), fleets=[fleet.name], key=_key(fleet))
+
+
+def store(session: Session, fleet: Fleet, record: Json, doubts: Json) -> None:
+    """Replace the locked `fleet`'s record."""
+    last, active = session.get(TrackRecord, fleet.id), str(fleet.active_model_id)
+    if (active in doubts) != (last is not None and active in last.doubts):
+        mark_stale(session, fleet)  # its predictions gain or lose the warning
+    session.merge(TrackRecord(fleet_id=fleet.id, record=record, doubts=doubts, updated_at=now()))
 
 
 def is_stale(session: Session, name: str) -> bool:
