@@ -31,6 +31,7 @@ from service.loops import reactions as loops
 from service.models import reactions as models
 from service.models.operations import ModelTrained
 from service.notifications import reactions as notifications
+from service.notifications.feed import Pruning
 from service.notifications.outbox import Notifying
 from service.operations.latency import observe_request
 from service.policies.retuning import LoopOpened, LoopsSought
@@ -55,6 +56,7 @@ ROUTES = (
     "health",
     "jobs",
     "keys",
+    "lives",
     "loops",
     "models",
     "notifications",
@@ -144,6 +146,7 @@ REACTIONS: Reactions = {
         notifications.tell_of_failed_job,
         webhooks.outlive_workers,
     ],
+    Pruning: [webhooks.keep_undelivered],
     Notifying: [notifications.wake_stream, webhooks.wake_webhooks],
 }
 

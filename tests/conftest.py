@@ -6,15 +6,15 @@ from contextlib import ExitStack, closing
 for _variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(_variable, "1")
 
-import pytest
+import pytest  # noqa: E402
 
 pytest.register_assert_rewrite("tests.services")
 
-from service import wiring
-from service.core.database import Database
-from service.core.migrating import migrate
-from service.core.settings import Settings
-from tests.services import DEPLOYMENTS, Service, postgres_database, why_unavailable
+from service import wiring  # noqa: E402
+from service.core.database import Database  # noqa: E402
+from service.core.migrating import migrate  # noqa: E402
+from service.core.settings import Settings  # noqa: E402
+from tests.services import DEPLOYMENTS, Service, postgres_database, why_unavailable  # noqa: E402
 
 _QUICK_STOP = {"drain_seconds": 1}
 

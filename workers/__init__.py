@@ -1,1 +1,1 @@
-"""What each job does, and the two ways to run jobs: Celery, or local processes."""
+"""The two ways to run jobs: Celery, or local processes."""

@@ -1,4 +1,4 @@
-"""One worker process, as the nursery forks it, or as `python -P -m workers.process QUEUE NAME`.
+"""One worker process, as the fork server forks it, or as `python -P -m workers.process QUEUE NAME`.
 
 Its standard input and output are pipes to the supervisor. A line in wakes it, a line out names a
 queue to wake, and the end of its input means that the supervisor is gone.

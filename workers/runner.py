@@ -16,6 +16,7 @@ from service.wiring import load_tasks
 log = structlog.get_logger()
 
 _WATCH_SECONDS = 0.25
+_PROGRESS_SECONDS = 0.9  # a client that looks every second sees new progress
 _CANCEL_GRACE_SECONDS = 3
 
 
@@ -92,12 +93,12 @@ class Runner:
             try:
                 if problem := self._overstep(clock - started):
                     self._record(attempt, problem)
-                    os._exit(70)
+                    os._exit(os.EX_SOFTWARE)
                 if attempt.lost:
                     # Deliveries share their process, and end by their own timeouts.
                     if clock - renewed > _CANCEL_GRACE_SECONDS and attempt.job.queue != "delivery":
-                        os._exit(70)
-                elif clock - renewed > min(settings.lease_seconds / 4, 0.9):
+                        os._exit(os.EX_SOFTWARE)
+                elif clock - renewed > min(settings.lease_seconds / 4, _PROGRESS_SECONDS):
                     with self.db.write() as session:
                         attempt.lost = not leases.renew(
                             session,

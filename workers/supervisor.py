@@ -13,13 +13,14 @@ import structlog
 from service.core.database import UNAVAILABLE, Database
 from service.jobs import leases
 from service.operations import presence
-from workers.nursery import Nursery, Worker
+from workers.fork_server import ForkServer, Worker
 
 log = structlog.get_logger()
 
 # Read by the numeric libraries as they load. More processes, not more threads, use more cores.
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-_LONGEST_PAUSE_SECONDS = 30
+_FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 0.2, 30  # before a dead worker is replaced
+_EARLY_SECONDS = 30  # a crash this soon is taken for a failure to start
 
 
 class Supervisor:
@@ -28,7 +29,7 @@ class Supervisor:
     def __init__(self, db: Database, processes: Mapping[str, int]) -> None:
         self._db = db
         data_dir = {"WEARCAST_DATA_DIR": str(db.settings.data_dir.resolve())}
-        self._nursery = Nursery(ONE_THREAD | dict(os.environ) | data_dir)
+        self._fork_server = ForkServer(ONE_THREAD | dict(os.environ) | data_dir)
         self._children: dict[Worker, str] = {}
         self._guard = threading.Lock()
         self._stop = threading.Event()
@@ -61,18 +62,18 @@ class Supervisor:
             if child.started:
                 child.wait(max(deadline - time.monotonic(), 0))
             child.send_signal(signal.SIGKILL)
-        self._nursery.close()
+        self._fork_server.close()
         for keeper in self._keepers:
             keeper.join(timeout=5)
 
     def _keep(self, queue: str) -> None:
-        stillborn = 0
+        failed_starts = 0
         while True:
             name, started = uuid.uuid4().hex[:12], time.monotonic()
             with self._guard:
                 if self._stop.is_set():
                     return
-                child = self._nursery.start(queue, name)
+                child = self._fork_server.start(queue, name)
                 self._children[child] = queue
             with closing(child):
                 for woken in child.messages():
@@ -86,7 +87,9 @@ class Supervisor:
                 leases.reclaim(session, name, counts=not stopping)
                 presence.leave(session, name)
             # Python exits with 1 on an uncaught error, such as a bad setting or a broken install.
-            crashed_early = child.code == 1 and time.monotonic() - started < 30
+            crashed_early = child.code == 1 and time.monotonic() - started < _EARLY_SECONDS
             failed_to_start = crashed_early or not child.started
-            stillborn = stillborn + 1 if failed_to_start else 0
-            self._stop.wait(min(0.2 * 2 ** min(stillborn, 8), _LONGEST_PAUSE_SECONDS))
+            failed_starts = failed_starts + 1 if failed_to_start else 0
+            self._stop.wait(
+                min(_FIRST_PAUSE_SECONDS * 2 ** min(failed_starts, 8), _LONGEST_PAUSE_SECONDS)
+            )

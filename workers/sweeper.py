@@ -5,12 +5,10 @@ import threading
 import time
 
 import structlog
-from sqlalchemy import select
 
 from service.core.database import UNAVAILABLE, Database
 from service.jobs import leases, operations
 from service.jobs.attempt import TASKS
-from service.jobs.tables import Job
 from service.operations import presence
 
 log = structlog.get_logger()
@@ -60,7 +58,7 @@ def _schedule(db: Database) -> None:
         f"periodic:{kind}": (kind, task.every) for kind, task in TASKS.items() if task.every
     }
     with db.read() as session:
-        present = set(session.scalars(select(Job.key).where(Job.key.in_(periodic))))
+        present = operations.unfinished_keys(session, periodic)
     for key in periodic.keys() - present:
         kind, seconds = periodic[key]
         with db.write() as session:

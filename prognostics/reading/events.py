@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from prognostics.reading import names
+from prognostics.reading.cautions import ORDERS_LEFT_OUT
 from prognostics.reading.columns import Column, Known
 from prognostics.reading.options import ReadOptions
 from prognostics.reading.report import Unreadable
@@ -60,7 +61,11 @@ class EventTable(Table):
                 yield list(zip(assets.at(keep), times[keep].tolist(), kinds.at(keep), strict=True))
         if others:
             counts = ", ".join(f"{name or 'none'} ({n})" for name, n in others.most_common(20))
-            self.report.warn(f"Orders of these types are not events, and were left out: {counts}.")
+            self.report.warn(
+                ORDERS_LEFT_OUT(
+                    f"Orders of these types are not events, and were left out: {counts}."
+                )
+            )
 
     def _kinds(self, block: Block, column: Column, others: Counter[str]) -> Labels:
         mapped = self._order_types()

@@ -9,6 +9,7 @@ import numpy as np
 from prognostics.arrays import Bools, Floats, Ints
 from prognostics.chain.clock_units import seconds_in
 from prognostics.reading import limits, names, numbers, quality
+from prognostics.reading.cautions import COLUMNS_AS_ASSETS, COLUMNS_LEFT_OUT, TIME_UNIT_DIFFERS
 from prognostics.reading.columns import Column, Known
 from prognostics.reading.long_form import GOOD, NO_SIGNAL, Values
 from prognostics.reading.options import ReadOptions
@@ -38,8 +39,10 @@ class ReadingTable(Table):
             raise
         if self.time.counted and not self.time.unit and seconds_in(known.time_unit):
             self.report.warn(
-                f"The file's times seem to be {self.time.counted}, and will be shown as the "
-                f"fleet's {known.time_unit}. If that is wrong, set the fleet's `time_unit`."
+                TIME_UNIT_DIFFERS(
+                    f"The file's times seem to be {self.time.counted}, and will be shown as the "
+                    f"fleet's {known.time_unit}. If that is wrong, set the fleet's `time_unit`."
+                )
             )
 
     def describe(self) -> dict[str, Any]:
@@ -119,7 +122,9 @@ class ReadingTable(Table):
             column.role = "ignored"
         if others:
             headings = listed([column.heading for column in others])
-            self.report.warn(f"Beside the column of values, these were left out: {headings}.")
+            self.report.warn(
+                COLUMNS_LEFT_OUT(f"Beside the column of values, these were left out: {headings}.")
+            )
 
     def _signal_of_asset_columns(self) -> str:
         """With no asset column, columns named alike (L01, L02) are assets of the one signal."""
@@ -128,7 +133,9 @@ class ReadingTable(Table):
         only = self.known.only_signal
         alike = len(found) > 1 and len(stems) == 1 and found[0] != "column_2"
         if only and alike and not {*self.known.declared, *self.known.stored}.intersection(found):
-            self.report.warn(f"Each column was read as an asset, and its values as {only!r}.")
+            self.report.warn(
+                COLUMNS_AS_ASSETS(f"Each column was read as an asset, and its values as {only!r}.")
+            )
             return only
         raise self.columns.lacking(
             "No column names the asset. Name one in `asset_column`; or set `asset` if the whole "

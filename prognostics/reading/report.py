@@ -3,7 +3,9 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
+from prognostics.cautions import Caution
 from prognostics.reading import limits
+from prognostics.reading.cautions import VALUES_EXCLUDED
 
 
 class Unreadable(ValueError):
@@ -55,11 +57,11 @@ class Report:
     bad_count: int = 0
     bad_rows: list[BadRow] = field(default_factory=list)
     left_out: Counter[str] = field(default_factory=Counter)
-    _notes: dict[str, None] = field(default_factory=dict)
+    _notes: dict[Caution, None] = field(default_factory=dict)
 
-    def warn(self, text: str) -> None:
+    def warn(self, caution: Caution) -> None:
         if len(self._notes) < limits.LISTED_ROWS:
-            self._notes[text] = None
+            self._notes[caution] = None
 
     def leave_out(self, word: str, count: int) -> None:
         known = word in self.left_out or len(self.left_out) < limits.LISTED_ROWS
@@ -71,7 +73,8 @@ class Report:
         if not self.left_out:
             return list(self._notes)
         counts = ", ".join(f"{word} ({count})" for word, count in self.left_out.most_common())
-        return [*self._notes, f"Values marked as follows are kept out of the models: {counts}."]
+        text = f"Values marked as follows are kept out of the models: {counts}."
+        return [*self._notes, VALUES_EXCLUDED(text)]
 
 
 def shown(cell: object) -> str:

@@ -26,6 +26,7 @@ import numpy as np
 from prognostics.arrays import Bools, Floats, Ints
 from prognostics.history import limits_of
 from prognostics.reading import limits, names, numbers, quality
+from prognostics.reading.cautions import COLUMNS_LEFT_OUT, NUMERIC_ASSET_NAMES
 from prognostics.reading.cells import Cells, RawBlock, Recogniser, Source
 from prognostics.reading.columns import Column, Columns, Known, Spelling
 from prognostics.reading.long_form import GOOD
@@ -254,8 +255,10 @@ class Block:
             assets = self.joined(self._table.asset_columns)
             if all(name.endswith(".0") and name[:-2].isdigit() for name in assets.names):
                 self._table.report.warn(
-                    "The asset names end in .0, as if saved as numbers. Names are text: 7.0 is "
-                    "another asset than 7."
+                    NUMERIC_ASSET_NAMES(
+                        "The asset names end in .0, as if saved as numbers. Names are text: 7.0 is "
+                        "another asset than 7."
+                    )
                 )
             return assets
         name = names.text_of(self._table.options.asset or "")
@@ -324,7 +327,9 @@ class Block:
         for column in texts:
             column.role = "text" if found else "signal"
             if found:
-                table.report.warn(f"Column {shown(column.heading)} is text, and was left out.")
+                table.report.warn(
+                    COLUMNS_LEFT_OUT(f"Column {shown(column.heading)} is text, and was left out.")
+                )
         found = found or texts
         seen: dict[str, Column] = {}
         for column in found:

@@ -12,6 +12,12 @@ import numpy as np
 from prognostics.arrays import Bools, Floats, Ints
 from prognostics.chain.clock_units import seconds_in
 from prognostics.reading import dates, names, numbers, zones
+from prognostics.reading.cautions import (
+    DATES_READ_AS_USAGE,
+    TIME_UNIT_DIFFERS,
+    TIMES_CONVERTED,
+    UTC_ASSUMED,
+)
 from prognostics.reading.cells import Cell, Cells, RawBlock
 from prognostics.reading.columns import Column, Columns, Known, TimeKind
 from prognostics.reading.options import ReadOptions
@@ -171,7 +177,11 @@ class TimeReader:
                 option="time_format",
                 choices=("excel", "number"),
             )
-        self._report.warn(doubt + f"They were read as usage; for dates set time_format={likely}.")
+        self._report.warn(
+            DATES_READ_AS_USAGE(
+                doubt + f"They were read as usage; for dates set time_format={likely}."
+            )
+        )
         return None
 
     def read(self, block: RawBlock) -> Times:
@@ -197,10 +207,16 @@ class TimeReader:
         ours, theirs = seconds_in(self.unit), seconds_in(self._known.time_unit)
         if ours and theirs and ours != theirs:
             times.values = times.values * ours / theirs
-            self._report.warn(f"Times were converted from {self.unit} to {self._known.time_unit}.")
+            self._report.warn(
+                TIMES_CONVERTED(
+                    f"Times were converted from {self.unit} to {self._known.time_unit}."
+                )
+            )
         elif ours and self._known.time_unit and not theirs:
             self._report.warn(
-                f"The file's times are in {self.unit}; the fleet counts {self._known.time_unit}."
+                TIME_UNIT_DIFFERS(
+                    f"The file's times are in {self.unit}; the fleet counts {self._known.time_unit}."
+                )
             )
         times.values += 0.0  # no negative zero
         return times
@@ -330,8 +346,10 @@ class TimeReader:
             if "utc" not in self.columns[-1].heading.lower() + self.columns[-1].unit.lower():
                 self.assumed_utc = True
                 self._report.warn(
-                    "The times state no zone and were read as UTC. If they are local times, set "
-                    "`timezone`, such as Europe/Paris."
+                    UTC_ASSUMED(
+                        "The times state no zone and were read as UTC. If they are local times, set "
+                        "`timezone`, such as Europe/Paris."
+                    )
                 )
             return wall
         zone = ZoneInfo(self._options.timezone)

@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from prognostics.arrays import Bools, Ints
+from prognostics.reading.cautions import REPEATED_HOUR
 from prognostics.reading.dates import EPOCH
 from prognostics.reading.report import Report
 
@@ -56,7 +57,9 @@ def passes(blocks: Iterable[tuple[Ints, Ints, Ints, Bools]], report: Report) -> 
             second.update({row: at >= back[0] for at, (row, _) in enumerate(found)})
     if second and direction < 0:
         report.warn(
-            "The file runs from newest to oldest, so of two rows in the hour that the clocks "
-            "repeat, the upper was read as the later."
+            REPEATED_HOUR(
+                "The file runs from newest to oldest, so of two rows in the hour that the clocks "
+                "repeat, the upper was read as the later."
+            )
         )
     return second

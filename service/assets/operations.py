@@ -2,16 +2,29 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
-from sqlalchemy import bindparam, delete, func, insert, literal_column, select, update
+from sqlalchemy import (
+    ColumnElement,
+    bindparam,
+    delete,
+    func,
+    insert,
+    literal_column,
+    select,
+    update,
+)
 from sqlalchemy.orm import Session
 
+from service.assets.schemas import AssetView, LoadPlan, checked_steps
 from service.assets.tables import Asset, Load
 from service.core.announcements import announce
 from service.core.database import in_chunks
 from service.core.problems import Problem, not_found
 from service.core.tables import UtcDateTime, now
 from service.fleets.tables import Fleet
+from service.fleets.time_axis import TimeAxis
+from service.http.paging import Page, PageRequest
 from service.jobs.operations import enqueue
 from service.jobs.payload import Payload
 
@@ -50,6 +63,11 @@ def get(session: Session, fleet: Fleet, name: str) -> Asset:
     if asset is None:
         raise missing(fleet.name, name)
     return asset
+
+
+def members(session: Session, fleet: Fleet, name: str | None) -> ColumnElement[bool]:
+    """An SQL condition: the fleet's assets, or only the one called `name`, which must exist."""
+    return Asset.fleet_id == fleet.id if name is None else Asset.id == get(session, fleet, name).id
 
 
 def missing(fleet: str, name: str) -> Problem:
@@ -111,3 +129,28 @@ def set_loads(
         for time, values in steps.items()
     )
     mark_stale(session, fleet, [asset_id])
+
+
+def page(session: Session, fleet: Fleet, paging: PageRequest) -> Page[AssetView]:
+    query = select(Asset).where(Asset.fleet_id == fleet.id)
+    rows, cursor = paging.fetch(session, query, [Asset.name])
+    return Page(items=[AssetView.model_validate(row.Asset) for row in rows], next=cursor)
+
+
+def plan_load(session: Session, fleet: Fleet, asset: str, body: LoadPlan) -> LoadPlan:
+    asset_id = get(session, fleet, asset).id
+    steps = checked_steps(fleet, body.steps, "steps")
+    set_loads(session, fleet, asset_id, "plan", steps)
+    return _plan(session, TimeAxis.of(fleet), asset_id)
+
+
+def planned_load(session: Session, fleet: Fleet, asset: str) -> LoadPlan:
+    return _plan(session, TimeAxis.of(fleet), get(session, fleet, asset).id)
+
+
+def _plan(session: Session, axis: TimeAxis, asset_id: int) -> LoadPlan:
+    query = select(Load).where(Load.asset_id == asset_id, Load.source == "plan").order_by(Load.time)
+    steps: list[Any] = [
+        {"time": axis.show(load.time), "values": load.values} for load in session.scalars(query)
+    ]
+    return LoadPlan(steps=steps)

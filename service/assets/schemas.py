@@ -2,34 +2,17 @@ from collections.abc import Mapping, Sequence
 
 from pydantic import Field
 
-from prognostics.chain.timeline import Ending
+from prognostics.chain.drafting import Status
 from service.core.problems import invalid
 from service.fleets.operations import signals_of
 from service.fleets.tables import Fleet
 from service.fleets.time_axis import Time, TimeAxis
 from service.http.web import Name, Schema, View, examples
-from service.predictions.schemas import Status
 
 
 class AssetView(View):
     name: str
     status: Status
-
-
-class LifeView(View):
-    start: Time | None
-    end: Time | None
-    """The time of the event that ended it; null while it runs."""
-    ending: Ending | None
-    age: float
-    readings: int
-    failed: bool
-    """By an event or by reaching a limit. Any other life is censored."""
-    failure_age: float | None
-
-
-class AssetDetail(AssetView):
-    lives: list[LifeView]
 
 
 class LoadStep(Schema):

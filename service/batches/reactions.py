@@ -1,10 +1,11 @@
 from sqlalchemy.orm import Session
 
 from service.batches.defaults import apply_defaults
+from service.batches.expiry import ExpireTraces
 from service.batches.store import has_batches
 from service.fleets.operations import FleetChanged
 from service.fleets.schemas import FleetSettings
-from service.jobs.operations import enqueue_untyped
+from service.jobs.operations import enqueue
 
 
 def follow_settings(session: Session, changed: FleetChanged) -> None:
@@ -12,4 +13,4 @@ def follow_settings(session: Session, changed: FleetChanged) -> None:
     if has_batches(session, fleet):
         apply_defaults(fleet, counted=changed.previous_settings.get("time_unit") == "batches")
         if FleetSettings.of(fleet).trace_retention_days:
-            enqueue_untyped(session, "expire_traces", {}, queue="delivery")
+            enqueue(session, ExpireTraces())

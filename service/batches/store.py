@@ -19,7 +19,8 @@ from service.core.announcements import announce
 from service.core.database import in_chunks
 from service.fleets.tables import Fleet
 
-_COMPARED = 30
+_COMPARED = 30  # batches that show what is usual for a recipe
+_LEAST_TO_BE_FROZEN = 8  # samples; fewer may be equal by chance
 
 
 @dataclass(frozen=True)
@@ -162,7 +163,7 @@ def _flags(session: Session, fleet: Fleet, fresh: Sequence[Incoming]) -> list[li
     for batch in fresh:
         packed, (samples, duration, sensors) = batch.packed, usual[batch.context["recipe"]]
         faults = {
-            "frozen": packed.still and packed.samples >= 8,
+            "frozen": packed.still and packed.samples >= _LEAST_TO_BE_FROZEN,
             "missing": packed.sensors < sensors or not packed.sensors,
             "truncated": packed.duration < SHORTEST * duration
             or packed.samples < min(samples / 2, 4),

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from sqlalchemy.orm import Session
 
+from prognostics.cautions import CautionKind
 from prognostics.reading import limits
 from prognostics.reading.report import BadRow, listed
 from service.batches import blocks, store
@@ -19,6 +20,7 @@ from service.fleets.time_axis import TimeAxis
 from service.ingest.schemas import Handling
 from service.ingest.uploads import PREVIEW_ROWS, Outcome, Receiver
 
+_FLAGGED = CautionKind("batches_flagged", "warning", "Some uploaded batches look faulty.")
 _FAULTS = {
     "truncated": "far shorter than the others",
     "frozen": "in which no sensor moves",
@@ -39,7 +41,7 @@ def _store(session: Session, fleet: Fleet, table: BatchTable, handling: Handling
         for flag in flags:
             flagged[flag].append(batch.name)
     for flag, names in flagged.items():
-        table.report.warn(f"Batches {_FAULTS[flag]} are flagged {flag}: {listed(names)}.")
+        table.report.warn(_FLAGGED(f"Batches {_FAULTS[flag]} are flagged {flag}: {listed(names)}."))
     conflicts = [
         BadRow(
             batch.row,

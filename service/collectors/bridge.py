@@ -25,8 +25,8 @@ from service.fleets import operations as fleets
 
 log = structlog.get_logger()
 
-_BATCH = 200
-_LONGEST_PAUSE = 15.0
+_BATCH = 200  # messages that share a transaction
+_LONGEST_PAUSE_SECONDS = 15.0
 
 
 class BridgeSettings(Environment):
@@ -84,7 +84,7 @@ class Bridge:
     def run(self, stop: threading.Event) -> None:
         """Until `stop` is set. Outages of the broker and of the database are waited out."""
         while not stop.wait(self._pause):
-            self._pause = min(2 * self._pause + 0.25, _LONGEST_PAUSE)
+            self._pause = min(2 * self._pause + 0.25, _LONGEST_PAUSE_SECONDS)
             try:
                 self._client.connect(*self._address, keepalive=60)
                 self._serve(stop)

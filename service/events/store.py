@@ -1,4 +1,4 @@
-"""Writing events. Several kinds may share a time, as a failure and the next installation do."""
+"""Stored events. Several kinds may share a time, as a failure and the next installation do."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,10 +7,16 @@ from sqlalchemy import insert, select
 from sqlalchemy.orm import Session
 
 from service.assets import operations as assets
+from service.assets.tables import Asset
 from service.core.announcements import announce
 from service.core.database import in_chunks
+from service.core.problems import Problem
+from service.events.schemas import EventView
 from service.events.tables import Event
+from service.fleets import operations as fleets
 from service.fleets.tables import Fleet
+from service.fleets.time_axis import TimeAxis
+from service.http.paging import Page, PageRequest
 
 
 @dataclass(frozen=True)
@@ -35,6 +41,26 @@ def write(session: Session, fleet: Fleet, events: Sequence[tuple[str, float, str
         session.connection().execute(insert(Event), rows)
         changed(session, fleet, sorted({asset for asset, _, _ in new}))
     return len(new)
+
+
+def page(session: Session, fleet: str, paging: PageRequest, asset: str | None) -> Page[EventView]:
+    owner = fleets.get(session, fleet)
+    query = select(Asset.name, Event.time, Event.kind).join(Asset)
+    query = query.where(assets.members(session, owner, asset))
+    rows, cursor = paging.fetch(session, query, [Event.asset_id, Event.time, Event.kind])
+    axis = TimeAxis.of(owner)
+    items = [EventView(asset=row.name, time=axis.show(row.time), kind=row.kind) for row in rows]
+    return Page(items=items, next=cursor)
+
+
+def remove(session: Session, fleet: str, asset: str, time: str, kind: str) -> None:
+    owner = fleets.lock(session, fleet)
+    asset_id = assets.get(session, owner, asset).id
+    event = session.get(Event, (asset_id, TimeAxis.of(owner).parse(time, "time"), kind))
+    if event is None:
+        raise Problem(404, f"Asset {asset!r} has no {kind} event at {time}.")
+    session.delete(event)
+    changed(session, owner, [asset_id])
 
 
 def changed(session: Session, fleet: Fleet, asset_ids: Sequence[int]) -> None:

@@ -1,48 +1,19 @@
-from collections.abc import Callable, Iterator, Sequence
 from typing import Annotated, Any
 
 from fastapi import Depends
-from fastapi.responses import StreamingResponse
-from sqlalchemy import select
-from sqlalchemy.orm import Session
 
-from service.assets.tables import Asset
-from service.core.database import Database
-from service.exports.spreadsheet import Dialect, Text
-from service.fleets import operations as fleets
-from service.fleets.tables import Fleet
-from service.http.paging import PageRequest
+from service.exports import operations
+from service.exports.operations import CsvResponse
+from service.exports.spreadsheet import Dialect
 from service.http.web import Db, PathName, api_router
 from service.jobs.waiting import WAITS
-from service.keys.access import Caller, Reader
-from service.predictions.staleness import ASSET_IS_STALE, FRESH
-from service.predictions.tables import Prediction
-from service.recommendations.listing import Selected, Selection
+from service.keys.access import Reader
+from service.predictions.staleness import FRESH
+from service.recommendations.listing import Selected
 
 router = api_router("Exports")
 
 Written = Annotated[Dialect, Depends()]
-Rows = tuple[list[list[Any]], str | None]
-
-_PAGE = 20_000  # each page is one consistent state, so most exports are too
-_PREDICTION = (
-    *("fleet", "asset", "status", "stale", "as_of", "age", "time_unit"),
-    *("lower_5", "median", "upper_95", "mean", "never_fails_probability"),
-    *("lower_date", "median_date", "upper_date", "failure_mode", "model_id", "method", "warnings"),
-)
-_RECOMMENDATION = (
-    *("id", "fleet", "asset", "subject", "cause", "action", "status", "due", "as_of", "time_left"),
-    *("time_unit", "outlook", "risk", "expected_saving", "reason", "work_order", "note"),
-    *("answered_by", "policy_id", "created_at", "updated_at"),
-)
-_FREE_TEXT = {"fleet", "asset", "subject", "time_unit", "failure_mode", "warnings", "reason"}
-_FREE_TEXT |= {"work_order", "note", "answered_by"}
-
-
-class CsvResponse(StreamingResponse):
-    media_type = "text/csv"
-
-
 _CSV: dict[str, Any] = {"response_class": CsvResponse, "status_code": 200}
 _FRESH_CSV: dict[str, Any] = _CSV | {"dependencies": [FRESH], "openapi_extra": WAITS}
 
@@ -50,15 +21,13 @@ _FRESH_CSV: dict[str, Any] = _CSV | {"dependencies": [FRESH], "openapi_extra": W
 @router.get("/fleets/{fleet}/predictions.csv", **_FRESH_CSV)
 def export_predictions(fleet: PathName, dialect: Written, caller: Reader, db: Db) -> CsvResponse:
     """Every asset's current prediction, most urgent first."""
-    with db.read() as session:
-        scope = Asset.fleet_id == fleets.get(session, fleet).id
-    return _predictions(db, dialect, scope, Asset.urgency)
+    return operations.predictions(db, dialect, caller, fleet)
 
 
 @router.get("/predictions.csv", **_CSV)
 def export_all_predictions(dialect: Written, caller: Reader, db: Db) -> CsvResponse:
     """The same across fleets."""
-    return _predictions(db, dialect, caller.visible(Fleet.name), Asset.life_left_share)
+    return operations.predictions(db, dialect, caller, None)
 
 
 @router.get("/fleets/{fleet}/recommendations.csv", **_FRESH_CSV)
@@ -66,7 +35,7 @@ def export_recommendations(
     fleet: PathName, selected: Selected, dialect: Written, caller: Reader, db: Db
 ) -> CsvResponse:
     """The fleet's recommendations, with the filters of their list."""
-    return _recommendations(db, dialect, selected, caller, fleet)
+    return operations.recommendations(db, dialect, selected, caller, fleet)
 
 
 @router.get("/recommendations.csv", **_CSV)
@@ -74,63 +43,4 @@ def export_all_recommendations(
     selected: Selected, dialect: Written, caller: Reader, db: Db
 ) -> CsvResponse:
     """The same across fleets."""
-    return _recommendations(db, dialect, selected, caller, None)
-
-
-def _predictions(db: Database, dialect: Dialect, scope: Any, urgency: Any) -> CsvResponse:
-    query = select(Fleet.name, Asset.name, Asset.status, ASSET_IS_STALE, Prediction.summary)
-    query = query.join_from(Asset, Fleet).where(scope)
-    query = query.outerjoin(Prediction, Prediction.id == Asset.prediction_id)
-
-    def cells(fleet: str, asset: str, status: str, stale: bool, summary: Any, *_: Any) -> list[Any]:
-        own = summary or {}
-        interval, model = own.get("interval") or {}, own.get("model") or {}
-        values = own | {f"{name}_date": date for name, date in (own.get("dates") or {}).items()}
-        values |= {"fleet": fleet, "asset": asset, "status": status, "stale": int(stale)}
-        values |= {"lower_5": interval.get("lower"), "upper_95": interval.get("upper")}
-        values |= {"model_id": model.get("id"), "method": model.get("method")}
-        return _row(_PREDICTION, values | {"warnings": " ".join(own.get("warnings", ()))})
-
-    def page(session: Session, paging: PageRequest) -> Rows:
-        rows, cursor = paging.fetch(session, query, [urgency, Asset.id])
-        return [cells(*row) for row in rows], cursor
-
-    return _export(db, dialect, "predictions", _PREDICTION, page)
-
-
-def _recommendations(
-    db: Database, dialect: Dialect, selected: Selection, caller: Caller, fleet: str | None
-) -> CsvResponse:
-    selected.details = False
-
-    def page(session: Session, paging: PageRequest) -> Rows:
-        found = selected.page(session, caller, fleet, paging)
-        return [_row(_RECOMMENDATION, dict(item)) for item in found.items], found.next
-
-    return _export(db, dialect, "recommendations", _RECOMMENDATION, page)
-
-
-def _row(header: Sequence[str], values: dict[str, Any]) -> list[Any]:
-    return [Text(values.get(name)) if name in _FREE_TEXT else values.get(name) for name in header]
-
-
-def _export(
-    db: Database,
-    dialect: Dialect,
-    name: str,
-    header: Sequence[str],
-    page: Callable[[Session, PageRequest], Rows],
-) -> CsvResponse:
-    def read(cursor: str | None) -> Rows:
-        with db.read() as session:
-            return page(session, PageRequest(cursor, _PAGE))
-
-    def pages(rows: list[list[Any]], cursor: str | None) -> Iterator[list[list[Any]]]:
-        yield rows
-        while cursor:
-            rows, cursor = read(cursor)
-            yield rows
-
-    headers = {"Content-Disposition": f'attachment; filename="{name}.csv"'}
-    # The first page is read here, while a refusal can still be the answer.
-    return CsvResponse(dialect.write(header, pages(*read(None))), headers=headers)
+    return operations.recommendations(db, dialect, selected, caller, None)

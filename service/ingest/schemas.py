@@ -6,7 +6,7 @@ from pydantic import BaseModel, Field
 
 from prognostics.reading import limits
 from prognostics.reading.options import ReadOptions
-from service.http.web import Schema, View
+from service.http.web import Cautioned, Schema, View
 
 
 class Handling(Schema):
@@ -54,12 +54,11 @@ class Interpretation(View):
     columns: list[ColumnView]
 
 
-class UploadResult(View):
+class UploadResult(Cautioned):
     accepted: int
     """Rows that added or changed something."""
     duplicates: int
     """Rows that were stored already."""
-    warnings: list[str]
     rejected: int = 0
     """Rows left out for a fault or a conflict."""
     errors: list[RowFault] = Field(default=[], description=f"The first {limits.LISTED_ROWS}.")

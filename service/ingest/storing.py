@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from sqlalchemy.orm import Session
 
+from prognostics.cautions import CautionKind
 from prognostics.history import limits_of
 from prognostics.reading import limits, names
 from prognostics.reading.events import EventTable
@@ -18,6 +19,15 @@ from service.fleets.time_axis import TimeAxis
 from service.ingest.schemas import Handling
 from service.ingest.uploads import PREVIEW_ROWS, Outcome
 from service.readings import store as reading_store
+
+_NO_LIMITED_SIGNAL = CautionKind(
+    "no_limited_signal", "warning", "No signal that has a limit has readings."
+)
+_UNIT_DIFFERS = CautionKind(
+    "signal_unit_differs",
+    "critical",
+    "A column is not in the unit that its signal's limits are in.",
+)
 
 
 def store_readings(
@@ -55,16 +65,21 @@ def _check_declarations(fleet: Fleet, table: ReadingTable) -> None:
     limited = sorted({limit.signal for limit in limits_of(table.known.declared)})
     if limited and fleet.signal_names and set(limited).isdisjoint(fleet.signal_names):
         table.report.warn(
-            f"No signal that has a limit ({listed(limited)}) has readings yet. If it is in this "
-            "file under another name, see `rename`."
+            _NO_LIMITED_SIGNAL(
+                f"No signal that has a limit ({listed(limited)}) has readings yet. If it is in this "
+                "file under another name, see `rename`."
+            )
         )
     declared = fleet.settings.get("signals", {})
     for column in table.columns.all:
         unit = declared.get(column.name, {}).get("unit")
         if unit and column.unit and names.key(unit) != names.key(column.unit):
             table.report.warn(
-                f"Column {column.heading!r} is in {column.unit}, and the fleet declares {unit}. "
-                "Values are not converted."
+                _UNIT_DIFFERS(
+                    f"Column {column.heading!r} is in {column.unit}, and the fleet declares {unit}. "
+                    "Values are not converted.",
+                    column.name,
+                )
             )
 
 

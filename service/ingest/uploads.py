@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import asdict, dataclass, field
-from functools import cache
 from typing import IO, Any, Generic, TypeVar
 
 from anyio import CapacityLimiter, to_thread
@@ -11,6 +10,7 @@ from fastapi import Request
 from pydantic import ValidationError
 from sqlalchemy.orm import Session
 
+from prognostics.cautions import CautionKind
 from prognostics.reading import limits
 from prognostics.reading.columns import Known
 from prognostics.reading.options import ReadOptions
@@ -29,10 +29,15 @@ from service.ingest.formats.streams import spool
 from service.ingest.schemas import Handling, Interpretation, UploadResult
 
 T = TypeVar("T", bound=Table)
+_NO_FLEET = CautionKind("no_such_fleet", "info", "A dry run assumed a fleet with no settings.")
+_REFUSED = CautionKind(
+    "would_be_refused", "critical", "Outside a dry run, nothing would be stored."
+)
+_LEFT_OUT = CautionKind("rows_left_out", "warning", "Bad or conflicting rows were not stored.")
+
 PREVIEW_ROWS = 20
 
-PLAIN = Handling()
-SMALL_BYTES = 4096
+_SMALL_BYTES = 4096
 _LARGE_BYTES = 1 << 18
 _LARGE_UPLOADS = CapacityLimiter(2)
 """They take turns, which bounds memory and leaves threads for other requests."""
@@ -87,8 +92,6 @@ class Receiver(Generic[T]):
                 raise refusal(error, _lost_line_ends(body) if form else "") from None
 
     def _parsed(self, request: Request, pairs: list[tuple[str, str]]) -> tuple[Handling, Any]:
-        if not pairs:
-            return PLAIN, no_options(self.options)
         try:
             handling = Handling.model_validate(
                 {name: value for name, value in pairs if name in Handling.model_fields}
@@ -105,7 +108,7 @@ class Receiver(Generic[T]):
     ) -> UploadResult:
         with ExitStack() as stack, suppress(_DryRun):
             table: T | None = None
-            if size > SMALL_BYTES:  # unpacking takes time, and need not hold up other writers
+            if size > _SMALL_BYTES:  # unpacking takes time, and need not hold up other writers
                 with db.read() as session:
                     found = (fleets.find if handling.dry_run else fleets.get)(session, name)
                 fleet = found or Fleet(settings={}, derived_signals={}, signal_names=[])
@@ -116,7 +119,9 @@ class Receiver(Generic[T]):
                 if table is None:
                     table = self._open(file, fleet, given, stack)
                 if absent:
-                    table.report.warn(f"There is no fleet {name!r} yet; its defaults were assumed.")
+                    table.report.warn(
+                        _NO_FLEET(f"There is no fleet {name!r} yet; its defaults were assumed.")
+                    )
                 first_data = fleet.time_kind is None
                 outcome = self.store(session, fleet, table, handling)
                 result = _result_of(table, outcome, handling)
@@ -136,11 +141,6 @@ class Receiver(Generic[T]):
         table = self.open(from_file(file), options, known_of(fleet))
         stack.enter_context(table)
         return table
-
-
-@cache
-def no_options(kind: type[ReadOptions]) -> ReadOptions:
-    return kind()
 
 
 class _DryRun(Exception):
@@ -198,9 +198,9 @@ def _result_of(table: Table, outcome: Outcome, handling: Handling) -> UploadResu
     listed = sorted(report.bad_rows + outcome.conflicts, key=lambda bad: bad.row)
     rejected = report.bad_count + outcome.conflict_count
     if refusals:
-        warnings += [f"The upload would be refused. {p.document['detail']}" for p in refusals]
+        warnings += [_REFUSED(f"The upload would be refused. {p}") for p in refusals]
     elif rejected:
-        warnings.append(f"Rows left out: {rejected:,}. {listed[0]}")
+        warnings.append(_LEFT_OUT(f"Rows left out: {rejected:,}. {listed[0]}"))
     return UploadResult(
         accepted=outcome.accepted,
         duplicates=outcome.duplicates,

@@ -1,4 +1,4 @@
-"""Queueing and ending jobs, in the caller's transaction."""
+"""Queueing, showing and ending jobs, in the caller's transaction."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -11,10 +11,13 @@ from sqlalchemy.orm import Session
 
 from service.core.announcements import announce
 from service.core.database import after_commit, in_chunks, locking
-from service.core.problems import Problem
+from service.core.problems import Problem, not_found
 from service.core.tables import Json, UtcDateTime, now
+from service.http.paging import Page, PageRequest
 from service.jobs.payload import Payload
+from service.jobs.schemas import JobStatus, JobView
 from service.jobs.tables import UNFINISHED, Job, Queue
+from service.keys.access import Caller
 
 
 @dataclass(frozen=True)
@@ -138,6 +141,10 @@ def wake(session: Session, queue: str, job_id: int) -> None:
     after_commit(session, lambda db: db.wake(queue, job_id))
 
 
+def unfinished_keys(session: Session, keys: Iterable[str]) -> set[str | None]:
+    return set(session.scalars(select(Job.key).where(Job.key.in_(keys))))
+
+
 def resting(session: Session, fleet: str) -> list[int]:
     """The jobs of `fleet` that are held back only to gather more changes."""
     soon = Job.due_at <= now() + _LONGEST_REST
@@ -169,14 +176,49 @@ def cancel(session: Session, job_id: int) -> None:
         )
 
 
-def withdraw(session: Session, job: Job) -> None:
-    """Cancel `job` at a client's wish, or refuse."""
+def _get(session: Session, caller: Caller, job_id: int) -> Job:
+    job = session.get(Job, job_id)
+    if job is None:
+        raise not_found("job", job_id)
+    caller.require(job.fleets)
+    return job
+
+
+def view(session: Session, caller: Caller, job_id: int) -> JobView:
+    return JobView.model_validate(_get(session, caller, job_id))
+
+
+def page(
+    session: Session,
+    caller: Caller,
+    paging: PageRequest,
+    status: JobStatus | None,
+    kind: str | None,
+    fleet: str | None,
+) -> Page[JobView]:
+    query = select(Job).where(Job.parent_id.is_(None))
+    query = query.where(Job.status == status) if status else query
+    query = query.where(Job.kind == kind) if kind else query
+    rows, cursor = paging.fetch(
+        session,
+        query,
+        [Job.id],
+        descending=True,
+        keep=lambda row: caller.sees(row.Job.fleets) and fleet in (None, *row.Job.fleets),
+    )
+    return Page(items=[JobView.brief(row.Job) for row in rows], next=cursor)
+
+
+def withdraw(session: Session, caller: Caller, job_id: int) -> JobView:
+    """Cancel a job at a client's wish, or refuse."""
+    job = _get(session, caller, job_id)
     if job.queue != "training":
         raise Problem(409, "Refreshes and deliveries cannot be cancelled: data would go stale.")
     announce(session, JobWithdrawing(job))
     cancel(session, job.id)
     if job.status != "cancelled":
         raise Problem(409, f"The job has already {job.status}.")
+    return JobView.model_validate(job)
 
 
 def forget_fleet(session: Session, fleet_id: int, name: str) -> None:

@@ -1,10 +1,12 @@
 from datetime import datetime
-from typing import Self
+from typing import Literal, Self
 
 from service.core.problems import ProblemDocument
 from service.core.tables import Json
 from service.http.web import View
-from service.jobs.tables import Job, JobStatus
+from service.jobs.tables import Job
+
+JobStatus = Literal["queued", "running", "waiting", "succeeded", "failed", "cancelled"]
 
 
 class JobView(View):

@@ -7,7 +7,6 @@ from sqlalchemy.orm import Mapped, mapped_column
 from service.core.tables import NEVER_REUSE_IDS, Base, Json, now
 
 Queue = Literal["training", "refresh", "delivery"]
-JobStatus = Literal["queued", "running", "waiting", "succeeded", "failed", "cancelled"]
 UNFINISHED = ("queued", "running", "waiting")
 
 

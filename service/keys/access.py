@@ -18,7 +18,8 @@ from sqlalchemy import ColumnElement, bindparam, select, true
 from service.core.database import Database
 from service.core.problems import Problem
 from service.core.tables import now
-from service.keys.operations import Role, digest
+from service.keys.operations import digest
+from service.keys.schemas import Role
 from service.keys.tables import Key
 
 _ROLES = get_args(Role)

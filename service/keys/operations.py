@@ -3,7 +3,6 @@
 import hashlib
 import secrets
 from datetime import datetime, timedelta
-from typing import Literal
 
 from sqlalchemy import delete, select
 from sqlalchemy.orm import Session
@@ -11,9 +10,9 @@ from sqlalchemy.orm import Session
 from service.core.database import upsert
 from service.core.problems import not_found
 from service.core.tables import now
+from service.http.paging import Page, PageRequest
+from service.keys.schemas import KeyView
 from service.keys.tables import Key
-
-Role = Literal["read", "ingest", "operate", "admin"]
 
 _DEMO_KEY = "printed by serve --demo"
 
@@ -42,6 +41,11 @@ def get(session: Session, key_id: int) -> Key:
     if key is None:
         raise not_found("key", key_id)
     return key
+
+
+def page(session: Session, paging: PageRequest) -> Page[KeyView]:
+    rows, cursor = paging.fetch(session, select(Key), [Key.id])
+    return Page(items=[KeyView.model_validate(row.Key) for row in rows], next=cursor)
 
 
 def revoke(key: Key, grace_seconds: float = 0) -> None:

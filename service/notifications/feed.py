@@ -6,9 +6,11 @@ from datetime import datetime
 from typing import Annotated, Literal, get_args
 
 from pydantic import AfterValidator, Field
-from sqlalchemy import func, select
+from sqlalchemy import delete, func, select
 from sqlalchemy.orm import Session
 
+from service.core.announcements import announce
+from service.core.database import Database
 from service.core.problems import Problem
 from service.core.tables import Json
 from service.http.web import View
@@ -16,6 +18,8 @@ from service.notifications.outbox import PREFIX, Kind
 from service.notifications.tables import FeedStart, Notification
 
 _TYPES = [PREFIX + kind for kind in get_args(Kind)]
+_LATEST = select(func.max(Notification.id))
+_PRUNED_AT_ONCE = 5000
 
 
 class CloudEvent(View):
@@ -46,6 +50,13 @@ class CloudEvent(View):
         )
 
 
+class FeedPage(View):
+    items: list[CloudEvent]
+    next: str | None = Field(description="Pass this as `after`; null when the page is empty.")
+    cursor: str
+    """Where to go on from, now or later. Store it once the items are handled."""
+
+
 def _matching(pattern: str) -> list[str]:
     name = PREFIX + pattern.removeprefix(PREFIX)
     return [t for t in _TYPES if t == name or (name.endswith("*") and t.startswith(name[:-1]))]
@@ -71,13 +82,20 @@ class Interest:
     fleets: Collection[str] | None = None
 
 
+@dataclass
+class Pruning:
+    """Announced before notifications go. A reaction lowers `keep_from` to the first it needs."""
+
+    keep_from: int
+
+
 def cursor_of(position: int) -> str:
     return f"{position:018}"
 
 
 def head(session: Session) -> int:
     """The place of the latest notification."""
-    return max(session.scalar(select(func.max(Notification.id))) or 0, _start(session))
+    return max(session.scalar(_LATEST) or 0, _start(session))
 
 
 def position_of(session: Session, cursor: str | None) -> int:
@@ -116,6 +134,31 @@ def read(
             return found, max(after, last)
         after = rows[-1].id
     return found, after
+
+
+def page(session: Session, cursor: str | None, interest: Interest, limit: int) -> FeedPage:
+    rows, position = read(session, position_of(session, cursor), interest, limit)
+    reached = cursor_of(position)
+    items = [CloudEvent.of(row) for row in rows]
+    return FeedPage(items=items, next=reached if rows else None, cursor=reached)
+
+
+async def has_more(db: Database, position: int) -> bool:
+    latest: int | None = (await db.first(_LATEST))[0]
+    return (latest or 0) > position
+
+
+def prune(session: Session, before: datetime) -> bool:
+    """Drop some old notifications and their delivery logs, and say whether there were any."""
+    recent = select(func.min(Notification.id)).where(Notification.created_at >= before)
+    end = head(session) + 1
+    pruning = Pruning(min(end, session.scalar(recent) or end))
+    announce(session, pruning)
+    old = select(Notification.id).where(Notification.id < pruning.keep_from)
+    if doomed := session.scalars(old.order_by(Notification.id).limit(_PRUNED_AT_ONCE)).all():
+        session.execute(delete(Notification).where(Notification.id <= doomed[-1]))
+        session.merge(FeedStart(id=1, position=doomed[-1]))
+    return bool(doomed)
 
 
 def _start(session: Session) -> int:

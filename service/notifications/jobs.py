@@ -5,23 +5,19 @@ from typing import TYPE_CHECKING
 
 import structlog
 from pydantic import Field
-from sqlalchemy import delete, func, select
 
 from service.core.database import Database
 from service.core.settings import Environment
 from service.core.tables import now
-from service.jobs.attempt import Attempt, untyped_task
+from service.jobs.attempt import Attempt, task
+from service.jobs.payload import Payload
 from service.notifications import feed
-from service.notifications.reactions import stream_later
-from service.notifications.tables import FeedStart, Notification
-from service.webhooks.tables import Delivery, Webhook
+from service.notifications.reactions import Stream, stream_later
 
 if TYPE_CHECKING:
     from redis import Redis
 
 log = structlog.get_logger()
-
-_PRUNED_AT_ONCE = 5000
 
 
 class FeedSettings(Environment):
@@ -29,8 +25,8 @@ class FeedSettings(Environment):
     stream_length: int = Field(default=100_000, gt=0)
 
 
-@untyped_task("stream", routine=True)
-def stream(attempt: Attempt) -> None:
+@task(Stream)
+def stream(attempt: Attempt, payload: Stream) -> None:
     import redis
 
     url = attempt.db.settings.redis_url
@@ -67,24 +63,16 @@ def _copy_some(db: Database, client: "Redis") -> bool:
     return position < last
 
 
-@untyped_task("prune_notifications", every=3600)
-def prune(attempt: Attempt) -> None:
-    """Drop the oldest notifications and their delivery logs, but none that a webhook awaits."""
+class Prune(Payload):
+    kind = "prune_notifications"
+    queue = "delivery"
+    every = 3600
+
+
+@task(Prune)
+def prune(attempt: Attempt, payload: Prune) -> None:
     cutoff = now() - timedelta(days=FeedSettings().notification_days)
-    while True:
+    more = True
+    while more:
         with attempt.write() as session:
-            needed = [
-                select(func.min(Notification.id)).where(Notification.created_at >= cutoff),
-                select(func.min(Webhook.position) + 1).where(Webhook.enabled),
-                select(func.min(Delivery.notification_id))
-                .join(Webhook)
-                .where(Webhook.enabled, Delivery.status == "pending"),
-            ]
-            end = feed.head(session) + 1
-            keep = min(end, *(session.scalar(query) or end for query in needed))
-            old = select(Notification.id).where(Notification.id < keep).order_by(Notification.id)
-            doomed = session.scalars(old.limit(_PRUNED_AT_ONCE)).all()
-            if not doomed:
-                return
-            session.execute(delete(Notification).where(Notification.id <= doomed[-1]))
-            session.merge(FeedStart(id=1, position=doomed[-1]))
+            more = feed.prune(session, cutoff)

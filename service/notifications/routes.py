@@ -1,35 +1,25 @@
 import asyncio
 import time
 from collections.abc import AsyncIterator
+from functools import partial
 from typing import Annotated
 
 from fastapi import Header, Query, Request, Response
 from fastapi.responses import StreamingResponse
-from pydantic import Field
-from sqlalchemy import func, select
-from sqlalchemy.orm import Session
 
 from service.core.database import UNAVAILABLE, Database
 from service.core.problems import Problem
-from service.http.web import Db, Name, View, api_router
+from service.http.web import Db, Name, api_router
 from service.keys.access import Reader, authenticate
 from service.notifications import feed
-from service.notifications.feed import CloudEvent, Cursor, Interest, TypePattern
-from service.notifications.tables import Notification
+from service.notifications.feed import CloudEvent, Cursor, FeedPage, Interest, TypePattern
 
 router = api_router("Notifications")
 
 _EVENT_STREAM = "text/event-stream"
-_LATEST = select(func.max(Notification.id))
 _POLL_SECONDS = 0.2
 _PING_SECONDS = 15
-
-
-class FeedPage(View):
-    items: list[CloudEvent]
-    next: str | None = Field(description="Pass this as `after`; null when the page is empty.")
-    cursor: str
-    """Where to go on from, now or later. Store it once the items are handled."""
+_STREAMED_AT_ONCE = 500
 
 
 @router.get(
@@ -58,15 +48,9 @@ async def list_notifications(
         headers = {"Cache-Control": "no-store", "X-Accel-Buffering": "no"}
         events = _stream(request, db, start, interest)
         return StreamingResponse(events, media_type=_EVENT_STREAM, headers=headers)
-
-    def page(session: Session) -> FeedPage:
-        start = feed.position_of(session, last_event_id or after)
-        rows, position = feed.read(session, start, interest, limit)
-        cursor = feed.cursor_of(position)
-        items = [CloudEvent.of(row) for row in rows]
-        return FeedPage(items=items, next=cursor if rows else None, cursor=cursor)
-
-    return await db.query(page)
+    return await db.query(
+        lambda session: feed.page(session, last_event_id or after, interest, limit)
+    )
 
 
 async def _stream(
@@ -74,24 +58,23 @@ async def _stream(
 ) -> AsyncIterator[str]:
     """Holds no thread and no connection between two looks. On any trouble it ends, and the client
     resumes from the last id that it had."""
-
-    def more(session: Session) -> tuple[list[CloudEvent], int]:
-        rows, reached = feed.read(session, position, interest, 500)
-        return [CloudEvent.of(row) for row in rows], reached
-
     yield "retry: 2000\n\n"
     spoke = time.monotonic()
     try:
         while not request.app.state.draining and not await request.is_disconnected():
-            latest = await db.first(_LATEST)
-            behind = latest is not None and (latest[0] or 0) > position
+            behind = await feed.has_more(db, position)
             if not behind and time.monotonic() - spoke < _PING_SECONDS:
                 await asyncio.sleep(_POLL_SECONDS)
                 continue
             await authenticate(db, request.headers["authorization"])  # it may have been revoked
-            events, position = await db.query(more)
-            if events or time.monotonic() - spoke >= _PING_SECONDS:
-                frames = (f"id: {e.sequence}\ndata: {e.model_dump_json()}\n\n" for e in events)
+            rows, position = await db.query(
+                partial(feed.read, after=position, interest=interest, limit=_STREAMED_AT_ONCE)
+            )
+            if rows or time.monotonic() - spoke >= _PING_SECONDS:
+                frames = (
+                    f"id: {e.sequence}\ndata: {e.model_dump_json()}\n\n"
+                    for e in map(CloudEvent.of, rows)
+                )
                 yield "".join(frames) or ": ping\n\n"
                 spoke = time.monotonic()
     except (Problem, *UNAVAILABLE):

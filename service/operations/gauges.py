@@ -11,7 +11,8 @@ from sqlalchemy.orm import Session
 from service.assets.tables import Asset
 from service.core.tables import now
 from service.fleets.tables import Fleet
-from service.jobs.tables import Job, JobStatus, Queue
+from service.jobs.schemas import JobStatus
+from service.jobs.tables import Job, Queue
 from service.operations import presence
 from service.track_record.tables import TrackRecord
 from service.webhooks.tables import Delivery, Webhook

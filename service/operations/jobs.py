@@ -1,13 +1,20 @@
 """Applies the operator's retention settings."""
 
-from service.jobs.attempt import Attempt, untyped_task
+from service.jobs.attempt import Attempt, task
+from service.jobs.payload import Payload
 from service.operations.retention import Retention, prune
 
 _RETENTION = Retention()
 
 
-@untyped_task("retention", every=600)
-def retention(attempt: Attempt) -> None:
+class ApplyRetention(Payload):
+    kind = "retention"
+    queue = "delivery"
+    every = 600
+
+
+@task(ApplyRetention)
+def retention(attempt: Attempt, payload: ApplyRetention) -> None:
     more = True
     while more:
         with attempt.write() as session:

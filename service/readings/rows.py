@@ -24,7 +24,8 @@ class NamedRow(NamedTuple):
     cells: bytes
 
 
-_FEW, _MANY = 20, 2000
+_FEW = 20  # rows, up to which a statement each is quicker than a bulk step
+_MANY = 2000  # rows, from which an upload can outgrow the plans that Postgres has cached
 _THE_ROW = (Reading.asset_id == bindparam("asset")) & (Reading.time == bindparam("at"))
 _REWRITE = update(Reading).where(_THE_ROW).values(cells=bindparam("packed"))
 _APPEND = text(

@@ -14,17 +14,27 @@ from sqlalchemy.orm import Session
 
 from service.core.database import upsert
 from service.core.tables import now
-from service.jobs.operations import enqueue_untyped
+from service.jobs.operations import enqueue
+from service.jobs.payload import Payload
 from service.notifications import feed
 from service.notifications.tables import Notification
 from service.webhooks.sending import Outcome
 from service.webhooks.tables import Delivery, Webhook
 
 MOST_ATTEMPTS = 90  # about three days
-_GROWTH = 1.6
-_LONGEST_WAIT, _LONGEST_PAUSE = 3600, 60
+_BACKOFF_FACTOR = 1.6
+_LONGEST_WAIT = 3600  # seconds, for a notification that the receiver refuses
+_LONGEST_PAUSE = 60  # seconds, for a receiver that is down
 _LOGGED_ATTEMPTS = 20
 _COLLECTED_AT_ONCE = 1000
+
+
+class Deliver(Payload):
+    kind = "deliver"
+    queue = "delivery"
+    routine = True
+
+    webhook_id: int
 
 
 def lock(session: Session, webhook_id: int) -> Webhook | None:
@@ -34,8 +44,7 @@ def lock(session: Session, webhook_id: int) -> Webhook | None:
 def schedule(session: Session, webhook_id: int, when: datetime | None = None) -> None:
     """Have a worker deliver what is due to this webhook, at once or from `when` on."""
     delay = 0.0 if when is None else max((when - now()).total_seconds(), 0.0)
-    payload, key = {"webhook_id": webhook_id}, f"deliver:{webhook_id}"
-    enqueue_untyped(session, "deliver", payload, queue="delivery", key=key, delay=delay)
+    enqueue(session, Deliver(webhook_id=webhook_id), key=f"deliver:{webhook_id}", delay=delay)
 
 
 def collect(session: Session, webhook: Webhook) -> None:
@@ -115,5 +124,5 @@ def _pending(webhook: Webhook) -> tuple[ColumnElement[bool], ...]:
 
 def _backoff(failures: int, longest: float) -> timedelta:
     """The jitter keeps many retries from arriving together."""
-    seconds = min(_GROWTH ** min(failures - 1, 50), longest)
+    seconds = min(_BACKOFF_FACTOR ** min(failures - 1, 50), longest)
     return timedelta(seconds=seconds * random.uniform(0.85, 1))

@@ -3,7 +3,7 @@
 import time
 
 from service.core.tables import now
-from service.jobs.attempt import Attempt, untyped_task
+from service.jobs.attempt import Attempt, task
 from service.notifications.feed import CloudEvent
 from service.webhooks import deliveries
 from service.webhooks.guard import Guard
@@ -14,11 +14,10 @@ _ROUND, _ROUND_SECONDS = 200, 2
 _REFUSALS_IN_A_ROW = 5  # then the fault is the receiver's, not the notifications'
 
 
-@untyped_task("deliver", routine=True)
-def deliver(attempt: Attempt) -> None:
-    webhook_id = attempt.payload["webhook_id"]
+@task(deliveries.Deliver)
+def deliver(attempt: Attempt, payload: deliveries.Deliver) -> None:
     with attempt.write() as session:
-        webhook = deliveries.lock(session, webhook_id)
+        webhook = deliveries.lock(session, payload.webhook_id)
         if webhook is None or not webhook.enabled:
             return
         deliveries.collect(session, webhook)
@@ -39,7 +38,7 @@ def deliver(attempt: Attempt) -> None:
                 break
 
     with attempt.finish() as session:
-        if webhook := deliveries.lock(session, webhook_id):
+        if webhook := deliveries.lock(session, payload.webhook_id):
             if outcomes:
                 deliveries.record(session, webhook, outcomes, down=down)
             deliveries.schedule_rest(session, webhook)

@@ -1,19 +1,11 @@
-from datetime import timedelta
-from typing import Annotated, get_args
+from typing import Annotated
 
 from fastapi import Body, Response
-from sqlalchemy import func, select, update
-from sqlalchemy.orm import Session
 
-from service.core.problems import Problem, invalid, not_found
-from service.core.tables import now
 from service.http.paging import Page, Paging
 from service.http.web import Db, PathId, api_router, url
-from service.keys.access import Admin, Caller
-from service.notifications import feed
-from service.notifications.tables import Notification
-from service.webhooks import deliveries
-from service.webhooks.guard import Guard, Refused
+from service.keys.access import Admin
+from service.webhooks import operations
 from service.webhooks.schemas import (
     DeliveryStatus,
     DeliveryView,
@@ -23,12 +15,8 @@ from service.webhooks.schemas import (
     WebhookView,
     WebhookWithSecret,
 )
-from service.webhooks.sending import new_secret
-from service.webhooks.tables import Delivery, Webhook
 
 router = api_router("Webhooks")
-
-_OLD_SECRET_LASTS = timedelta(hours=24)
 
 
 @router.post("/webhooks", status_code=201)
@@ -36,62 +24,36 @@ def create_webhook(
     body: WebhookRequest, caller: Admin, db: Db, response: Response
 ) -> WebhookWithSecret:
     """Push each notification from now on to `url`, signed, and at least once."""
-    caller.require(body.fleets or ())
-    fleets = body.fleets or caller.fleets
     with db.write() as session:
-        webhook = Webhook(
-            url=_allowed(body.url),
-            description=body.description,
-            types=body.types or None,
-            fleets=None if fleets is None else sorted(set(fleets)),
-            secret=new_secret(),
-            position=feed.head(session),
-        )
-        session.add(webhook)
-        session.flush()
-        # A transaction that is committing notifications just now has not seen this webhook.
-        deliveries.schedule(session, webhook.id, now() + timedelta(seconds=2))
-        response.headers["Location"] = url("webhooks", webhook.id)
-        return WebhookWithSecret(**dict(_view(session, webhook)), secret=webhook.secret)
+        created = operations.create(session, caller, body)
+    response.headers["Location"] = url("webhooks", created.id)
+    return created
 
 
 @router.get("/webhooks")
 def list_webhooks(caller: Admin, paging: Paging, db: Db) -> Page[WebhookView]:
     with db.read() as session:
-        rows, cursor = paging.fetch(
-            session, select(Webhook), [Webhook.id], keep=lambda row: _sees(caller, row.Webhook)
-        )
-        return Page(items=[_view(session, row.Webhook) for row in rows], next=cursor)
+        return operations.page(session, caller, paging)
 
 
 @router.get("/webhooks/{webhook_id}")
 def get_webhook(webhook_id: PathId, caller: Admin, db: Db) -> WebhookView:
     with db.read() as session:
-        return _view(session, _found(caller, webhook_id, session.get(Webhook, webhook_id)))
+        return operations.view(session, caller, webhook_id)
 
 
 @router.patch("/webhooks/{webhook_id}")
 def change_webhook(webhook_id: PathId, body: WebhookChange, caller: Admin, db: Db) -> WebhookView:
     """Move, disable or enable a webhook. What is waiting for it is tried at once."""
-    if body.url is not None:
-        _allowed(body.url)
     with db.write() as session:
-        webhook = _lock(session, caller, webhook_id)
-        for name, value in body.model_dump(exclude_none=True).items():
-            setattr(webhook, name, value)
-        deliveries.resume(session, webhook)
-        deliveries.schedule_rest(session, webhook)
-        return _view(session, webhook)
+        return operations.change(session, caller, webhook_id, body)
 
 
 @router.post("/webhooks/{webhook_id}/secret")
 def rotate_webhook_secret(webhook_id: PathId, caller: Admin, db: Db) -> WebhookWithSecret:
     """Make a new secret. For 24 hours, requests are signed with the old one too."""
     with db.write() as session:
-        webhook = _lock(session, caller, webhook_id)
-        webhook.old_secret, webhook.old_secret_until = webhook.secret, now() + _OLD_SECRET_LASTS
-        webhook.secret = new_secret()
-        return WebhookWithSecret(**dict(_view(session, webhook)), secret=webhook.secret)
+        return operations.rotate_secret(session, caller, webhook_id)
 
 
 @router.get("/webhooks/{webhook_id}/deliveries")
@@ -99,28 +61,8 @@ def list_deliveries(
     webhook_id: PathId, caller: Admin, paging: Paging, db: Db, status: DeliveryStatus | None = None
 ) -> Page[DeliveryView]:
     """The delivery log, newest notification first."""
-    told = (Notification.event_id, Notification.type, Notification.subject)
-    query = select(Delivery, *told).join(Notification).where(Delivery.webhook_id == webhook_id)
-    query = query.where(Delivery.status == status) if status else query
     with db.read() as session:
-        paused = _found(caller, webhook_id, session.get(Webhook, webhook_id)).paused_until
-        rows, cursor = paging.fetch(session, query, [Delivery.notification_id], descending=True)
-    items = [
-        DeliveryView(
-            id=event_id,
-            sequence=feed.cursor_of(row.notification_id),
-            type=kind,
-            subject=subject,
-            status=row.status,
-            attempts=row.attempts,
-            next_attempt_at=max(row.next_at, paused or row.next_at)
-            if row.status == "pending"
-            else None,
-            log=row.log,
-        )
-        for row, event_id, kind, subject, _ in rows
-    ]
-    return Page(items=items, next=cursor)
+        return operations.delivery_log(session, caller, webhook_id, paging, status)
 
 
 @router.post("/webhooks/{webhook_id}/replay")
@@ -128,60 +70,11 @@ def replay_webhook(
     webhook_id: PathId, caller: Admin, db: Db, body: Annotated[ReplayRequest | None, Body()] = None
 ) -> WebhookView:
     """Send notifications again, with the ids that they had."""
-    asked = body or ReplayRequest()
-    again = update(Delivery).where(Delivery.webhook_id == webhook_id)
-    again = again.values(status="pending", attempts=0)
     with db.write() as session:
-        webhook = _lock(session, caller, webhook_id)
-        if not webhook.enabled:
-            raise Problem(409, 'The webhook is disabled. PATCH it with {"enabled": true} first.')
-        if asked.after is not None:
-            webhook.position = min(webhook.position, feed.position_of(session, asked.after))
-        if asked.ids is not None:
-            named = select(Notification.id).where(Notification.event_id.in_(asked.ids))
-            again = again.where(Delivery.notification_id.in_(named))
-            if session.connection().execute(again).rowcount < len(set(asked.ids)):
-                raise invalid("ids", "not all of these are in this webhook's delivery log")
-        elif asked.after is None:
-            session.execute(again.where(Delivery.status == "failed"))
-        deliveries.resume(session, webhook)
-        deliveries.schedule_rest(session, webhook)
-        return _view(session, webhook)
+        return operations.replay(session, caller, webhook_id, body or ReplayRequest())
 
 
 @router.delete("/webhooks/{webhook_id}", status_code=204)
 def delete_webhook(webhook_id: PathId, caller: Admin, db: Db) -> None:
     with db.write() as session:
-        session.delete(_lock(session, caller, webhook_id))
-
-
-def _allowed(address: str) -> str:
-    try:
-        Guard().check(address)
-    except Refused as refusal:
-        raise invalid("url", str(refusal)) from None
-    return address
-
-
-def _sees(caller: Caller, webhook: Webhook) -> bool:
-    return caller.fleets is None or (webhook.fleets is not None and caller.sees(webhook.fleets))
-
-
-def _found(caller: Caller, webhook_id: int, webhook: Webhook | None) -> Webhook:
-    if webhook is None:
-        raise not_found("webhook", webhook_id)
-    if not _sees(caller, webhook):
-        raise Problem(403, "This webhook carries news of fleets outside those of the key.")
-    return webhook
-
-
-def _lock(session: Session, caller: Caller, webhook_id: int) -> Webhook:
-    return _found(caller, webhook_id, deliveries.lock(session, webhook_id))
-
-
-def _view(session: Session, webhook: Webhook) -> WebhookView:
-    counted = select(Delivery.status, func.count()).where(Delivery.webhook_id == webhook.id)
-    counts = dict(session.execute(counted.group_by(Delivery.status)).all())
-    view = WebhookView.model_validate(webhook)
-    view.deliveries = {status: counts.get(status, 0) for status in get_args(DeliveryStatus)}
-    return view
+        operations.delete(session, caller, webhook_id)

@@ -101,7 +101,7 @@ class _Run:
         self.servers[url], _ = self.service.serve(port=urlsplit(url).port)
 
     def kill_worker(self):
-        """In the middle of a job: the workers, and perhaps their nursery and `wearcast worker`."""
+        """Mid-job: the workers, and perhaps their fork server and `wearcast worker`."""
         eventually(lambda: self._jobs("running"))
         place = self.rng.randrange(len(self.workers))
         parent = self.workers[place] or self.servers[self.service.url]

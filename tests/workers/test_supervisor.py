@@ -11,7 +11,7 @@ from service.core import migrating
 from service.core.database import Database
 from service.core.settings import Settings
 from tests.services import eventually
-from workers.nursery import Nursery
+from workers.fork_server import ForkServer
 from workers.supervisor import ONE_THREAD, Supervisor
 
 NEVER_STARTED = None
@@ -41,7 +41,7 @@ def pauses_after(db, monkeypatch):
                 supervisor._stop.set()
                 done.set()
 
-        monkeypatch.setattr(supervisor._nursery, "start", start)
+        monkeypatch.setattr(supervisor._fork_server, "start", start)
         monkeypatch.setattr(supervisor._stop, "wait", pause)
         supervisor.start()
         assert done.wait(60)
@@ -65,16 +65,16 @@ def environment(db, **more):
     return own | ONE_THREAD | {"WEARCAST_DATA_DIR": str(db.settings.data_dir)} | more
 
 
-def started(nursery, queue):
-    worker = nursery.start(queue, queue)
+def started(fork_server, queue):
+    worker = fork_server.start(queue, queue)
     threading.Thread(target=list, args=(worker.messages(),), daemon=True).start()
     eventually(lambda: worker.started)
     return worker
 
 
-def test_workers_end_one_by_one_and_outlive_their_nursery(db):
-    with closing(Nursery(environment(db))) as nursery:
-        first, second = started(nursery, "refresh"), started(nursery, "training")
+def test_workers_end_one_by_one_and_outlive_their_fork_server(db):
+    with closing(ForkServer(environment(db))) as fork_server:
+        first, second = started(fork_server, "refresh"), started(fork_server, "training")
         parent = second._process.parent()
         assert parent.num_threads() == 1  # a fork would leave the others' locks held for ever
 
@@ -84,7 +84,7 @@ def test_workers_end_one_by_one_and_outlive_their_nursery(db):
 
         parent.kill()
         eventually(lambda: parent.status() == psutil.STATUS_ZOMBIE)
-        third = started(nursery, "refresh")
+        third = started(fork_server, "refresh")
         assert second._process.status() != psutil.STATUS_ZOMBIE
 
         for worker in (first, second, third):
@@ -93,9 +93,9 @@ def test_workers_end_one_by_one_and_outlive_their_nursery(db):
         assert (second.code, third.code) == (None, 0)
 
 
-def test_a_nursery_that_cannot_load_gives_a_worker_that_never_started(db):
+def test_a_fork_server_that_cannot_load_gives_a_worker_that_never_started(db):
     with (
-        closing(Nursery(environment(db, WEARCAST_LEASE_SECONDS="soon"))) as nursery,
-        closing(nursery.start("refresh", "name")) as worker,
+        closing(ForkServer(environment(db, WEARCAST_LEASE_SECONDS="soon"))) as fork_server,
+        closing(fork_server.start("refresh", "name")) as worker,
     ):
         assert (list(worker.messages()), worker.started) == ([], False)

@@ -5,7 +5,7 @@ from sqlalchemy import select
 
 from service.core.tables import now
 from service.keys import operations
-from service.keys.operations import Role
+from service.keys.schemas import Role
 from service.keys.tables import Key
 from wearcast.startup import DataDir, open_database
 

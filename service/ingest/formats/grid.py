@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from prognostics.reading import limits, names
+from prognostics.reading.cautions import SUMMARY_ROW, UNITS_ROW
 from prognostics.reading.cells import Cell, Cells, RawBlock, Recogniser
 from prognostics.reading.options import ReadOptions
 from prognostics.reading.report import Report, TooLarge, Unreadable
@@ -73,7 +74,7 @@ def find_header(
     titles[0] = titles[0].removeprefix("#").strip()
     below = next((pair for pair in sample if pair[0] > line), None)
     if below and _is_units(below[1], titles):
-        report.warn(f"Line {below[0]} was read as the units of the columns.")
+        report.warn(UNITS_ROW(f"Line {below[0]} was read as the units of the columns."))
         units = [str(cell).strip(" ()[]") for cell in below[1]]
         return Header(_named(titles, options), line, below[0], units)
     return Header(_named(titles, options), line, line, [])
@@ -148,6 +149,8 @@ def block_of(rows: Iterable[tuple[int, Row]], header: Header, report: Report) ->
         if not kept or not SUMMARY.match(next((str(cell) for cell in kept[-1] if cell), "")):
             break
         kept.pop()
-        report.warn(f"Line {numbers.pop() + header.line} is a summary row, and was left out.")
+        report.warn(
+            SUMMARY_ROW(f"Line {numbers.pop() + header.line} is a summary row, and was left out.")
+        )
     columns = list(zip(*kept, strict=True)) or [()] * width
     return RawBlock(np.array(numbers, np.int64), [Cells(column) for column in columns], faults)

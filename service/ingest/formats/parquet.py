@@ -10,6 +10,7 @@ import pyarrow.parquet as pq
 
 from prognostics.reading import limits
 from prognostics.reading.arrow import cells_of
+from prognostics.reading.cautions import COLUMNS_LEFT_OUT
 from prognostics.reading.cells import RawBlock, Source
 from prognostics.reading.report import Report, TooLarge, Unreadable, listed
 
@@ -35,7 +36,9 @@ def open_parquet(file: IO[bytes], report: Report) -> Source:
             f"or unpacks to more than {limits.BODY_BYTES // limits.MIB} MiB. Send it in parts."
         )
     if nested:
-        report.warn(f"Columns of lists or records were left out: {listed(nested)}.")
+        report.warn(
+            COLUMNS_LEFT_OUT(f"Columns of lists or records were left out: {listed(nested)}.")
+        )
     if not names or len(set(names)) < len(names):
         raise Unreadable("The Parquet file needs plain columns, each with a name of its own.")
 

@@ -9,6 +9,7 @@ from tempfile import SpooledTemporaryFile
 from typing import IO, Any
 
 from prognostics.reading import limits
+from prognostics.reading.cautions import ENCODING_ASSUMED
 from prognostics.reading.report import Report, TooLarge, Unreadable
 
 _MARKED = (
@@ -116,6 +117,8 @@ class TextReader:
                 option="encoding",
             )
         self._report.warn(
-            "Bytes that are not UTF-8 were read as cp1252. If names look wrong, set `encoding`."
+            ENCODING_ASSUMED(
+                "Bytes that are not UTF-8 were read as cp1252. If names look wrong, set `encoding`."
+            )
         )
         return text

@@ -13,6 +13,7 @@ from xml.parsers import expat
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetVisibleEnum
 
 from prognostics.reading import limits
+from prognostics.reading.cautions import SHEETS_LEFT_OUT
 from prognostics.reading.cells import Cell, RawBlock, Source
 from prognostics.reading.options import ReadOptions
 from prognostics.reading.report import Report, TooLarge, Unreadable, listed
@@ -88,7 +89,11 @@ def _chosen_sheet(
         raise Unreadable("The workbook is empty.")
     chosen = max(known, key=known.__getitem__)
     if others := [name for name in known if name != chosen]:
-        report.warn(f"Only sheet {chosen!r} was read, not {listed(others)}. `sheet` picks another.")
+        report.warn(
+            SHEETS_LEFT_OUT(
+                f"Only sheet {chosen!r} was read, not {listed(others)}. `sheet` picks another."
+            )
+        )
     return book.get_sheet_by_name(chosen)
 
 

@@ -1,8 +1,8 @@
 """A process that loads the workers' code once, and forks a worker whenever it is asked to.
 
 A worker is then replaced in milliseconds, not seconds, and all share the memory of their code. The
-supervisor cannot fork them itself: it has threads and open connections. A nursery that dies takes
-no worker with it, and the next start makes a new one.
+supervisor cannot fork them itself: it has threads and open connections. A fork server that dies
+takes no worker with it, and the next start makes a new one.
 """
 
 import gc
@@ -28,7 +28,7 @@ class Worker:
 
     def __init__(self, to_worker: int, from_worker: int) -> None:
         self.code: int | None = None
-        """Its exit code, once `messages` has ended; None if its nursery died first."""
+        """Its exit code, once `messages` has ended; None if its fork server died first."""
         self._input = open(to_worker, "wb", buffering=0)  # noqa: SIM115
         self._output = open(from_worker)  # noqa: SIM115
         self._process: psutil.Process | None = None
@@ -73,15 +73,15 @@ class Worker:
         self._input.close()
 
 
-class Nursery:
-    """The supervisor's end of the nursery. Only one thread at a time may use it."""
+class ForkServer:
+    """The supervisor's end of the fork server. Only one thread at a time may use it."""
 
     def __init__(self, environment: Mapping[str, str]) -> None:
         self._environment = environment
         self._running: tuple[subprocess.Popen[bytes], socket.socket] | None = None
 
     def start(self, queue: str, name: str) -> Worker:
-        """Ask for a worker. If the nursery cannot make it, it ends without having `started`."""
+        """Ask for a worker. If the fork server cannot make it, it ends without having `started`."""
         if self._running is None or self._running[0].poll() is not None:
             self.close()
             self._running = self._open()
@@ -107,7 +107,7 @@ class Nursery:
         with theirs:
             process = subprocess.Popen(
                 # -P keeps a workers.py in the user's folder from shadowing ours.
-                [sys.executable, "-P", "-m", "workers.nursery"],
+                [sys.executable, "-P", "-m", "workers.fork_server"],
                 stdin=theirs.fileno(),
                 stdout=2,
                 env=self._environment,
@@ -133,7 +133,7 @@ def main() -> None:
 
 
 def _serve() -> list[str] | None:
-    """Returns in each worker, with its queue and name; in the nursery, once it is not needed."""
+    """Returns in each worker, with its queue and name; in the fork server, when it is done."""
     outputs: dict[int, int] = {}
 
     def report_exits(number: int, frame: FrameType | None) -> None:
