@@ -55,11 +55,13 @@ def sweep(db: Database) -> None:
 
 def _schedule(db: Database) -> None:
     periodic = {
-        f"periodic:{kind}": (kind, task.every) for kind, task in TASKS.items() if task.every
+        f"periodic:{kind}": (task.payload, task.payload.every)
+        for kind, task in TASKS.items()
+        if task.payload.every
     }
     with db.read() as session:
         present = operations.unfinished_keys(session, periodic)
     for key in periodic.keys() - present:
-        kind, seconds = periodic[key]
+        payload, seconds = periodic[key]
         with db.write() as session:
-            operations.enqueue_untyped(session, kind, {}, queue="delivery", key=key, delay=seconds)
+            operations.enqueue(session, payload(), queue="delivery", key=key, delay=seconds)

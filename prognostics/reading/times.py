@@ -215,7 +215,8 @@ class TimeReader:
         elif ours and self._known.time_unit and not theirs:
             self._report.warn(
                 TIME_UNIT_DIFFERS(
-                    f"The file's times are in {self.unit}; the fleet counts {self._known.time_unit}."
+                    f"The file's times are in {self.unit}; the fleet "
+                    f"counts {self._known.time_unit}."
                 )
             )
         times.values += 0.0  # no negative zero
@@ -347,8 +348,8 @@ class TimeReader:
                 self.assumed_utc = True
                 self._report.warn(
                     UTC_ASSUMED(
-                        "The times state no zone and were read as UTC. If they are local times, set "
-                        "`timezone`, such as Europe/Paris."
+                        "The times state no zone and were read as UTC. If they are local times, "
+                        "set `timezone`, such as Europe/Paris."
                     )
                 )
             return wall

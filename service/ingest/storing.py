@@ -66,8 +66,8 @@ def _check_declarations(fleet: Fleet, table: ReadingTable) -> None:
     if limited and fleet.signal_names and set(limited).isdisjoint(fleet.signal_names):
         table.report.warn(
             _NO_LIMITED_SIGNAL(
-                f"No signal that has a limit ({listed(limited)}) has readings yet. If it is in this "
-                "file under another name, see `rename`."
+                f"No signal that has a limit ({listed(limited)}) has readings yet. If it is in "
+                "this file under another name, see `rename`."
             )
         )
     declared = fleet.settings.get("signals", {})
@@ -76,8 +76,8 @@ def _check_declarations(fleet: Fleet, table: ReadingTable) -> None:
         if unit and column.unit and names.key(unit) != names.key(column.unit):
             table.report.warn(
                 _UNIT_DIFFERS(
-                    f"Column {column.heading!r} is in {column.unit}, and the fleet declares {unit}. "
-                    "Values are not converted.",
+                    f"Column {column.heading!r} is in {column.unit}, and the fleet declares "
+                    f"{unit}. Values are not converted.",
                     column.name,
                 )
             )

@@ -34,7 +34,6 @@ class Attempt:
     def __init__(self, db: Database, job: Job, *, routine: bool = False) -> None:
         self.db = db
         self.job = job
-        self.payload = job.payload
         self.result: BaseModel | Json | None = None
         self.result_url: str | None = None
         self.share = 0.0
@@ -70,9 +69,6 @@ class Attempt:
         self.closed = True
 
     def fan_out(self, payloads: Sequence[Payload]) -> None:
-        self.fan_out_untyped(payloads[0].kind, [each.model_dump(mode="json") for each in payloads])
-
-    def fan_out_untyped(self, kind: str, payloads: Sequence[Json]) -> None:
         """Queue a part for each payload; the task then returns.
 
         It runs again once all have succeeded, with their results in `parts`. If one fails, so
@@ -84,9 +80,7 @@ class Attempt:
             job = self.held(session)
             job.status, job.lease, job.lease_until = "waiting", None, None
             for payload in payloads:
-                operations.enqueue_untyped(
-                    session, kind, payload, fleets=job.fleets, parent_id=job.id
-                )
+                operations.enqueue(session, payload, fleets=job.fleets, parent_id=job.id)
         self.closed = True
 
     def parts(self) -> list[Any]:
@@ -108,44 +102,31 @@ class Attempt:
         return job
 
 
+P = TypeVar("P", bound=Payload)
+Work = Callable[[Attempt, P], None]
+
+
 @dataclass(frozen=True)
 class Task:
-    run: Callable[[Attempt], None]
-    routine: bool
-    every: float | None
+    payload: type[Payload]
+    work: Work[Any]
+
+    @property
+    def routine(self) -> bool:
+        return self.payload.routine or self.payload.every is not None
+
+    def run(self, attempt: Attempt) -> None:
+        self.work(attempt, self.payload.model_validate(attempt.job.payload))
 
 
 TASKS: dict[str, Task] = {}
 
 
-P = TypeVar("P", bound=Payload)
-Work = Callable[[Attempt, P], None]
-
-
-def task(kind: type[P]) -> Callable[[Work[P]], Work[P]]:
-    """Declare what jobs of this `kind` do."""
+def task(payload: type[P]) -> Callable[[Work[P]], Work[P]]:
+    """Declare what jobs with this `payload` do."""
 
     def register(work: Work[P]) -> Work[P]:
-        def run(attempt: Attempt) -> None:
-            work(attempt, kind.model_validate(attempt.job.payload))
-
-        TASKS[kind.kind] = Task(run, kind.routine or kind.every is not None, kind.every)
+        TASKS[payload.kind] = Task(payload, work)
         return work
-
-    return register
-
-
-def untyped_task(
-    kind: str, *, routine: bool = False, every: float | None = None
-) -> Callable[[Callable[[Attempt], None]], Callable[[Attempt], None]]:
-    """Declare what jobs of `kind` do.
-
-    A `routine` job leaves no row once it has succeeded. With `every`, the workers queue one by
-    themselves at that interval, in seconds, on the delivery queue.
-    """
-
-    def register(run: Callable[[Attempt], None]) -> Callable[[Attempt], None]:
-        TASKS[kind] = Task(run, routine or every is not None, every)
-        return run
 
     return register

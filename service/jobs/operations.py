@@ -81,35 +81,7 @@ def enqueue(
 
     If a job with the same `key` has yet to start, that one is returned in place of a new one.
     """
-    return enqueue_untyped(
-        session,
-        payload.kind,
-        payload.model_dump(mode="json", exclude_unset=True, by_alias=True),
-        queue=queue or payload.queue,
-        fleets=fleets,
-        key=key,
-        outdates=outdates,
-        delay=delay,
-        parent_id=parent_id,
-    )
-
-
-def enqueue_untyped(
-    session: Session,
-    kind: str,
-    payload: Json,
-    *,
-    queue: Queue = "training",
-    fleets: Iterable[str] = (),
-    key: str | None = None,
-    outdates: int | None = None,
-    delay: float = 0,
-    parent_id: int | None = None,
-) -> int:
-    """Queue a job for the task `kind`, and return its id. See `Job` for the arguments.
-
-    If a job with the same `key` has yet to start, that one is returned in place of a new one.
-    """
+    queue = queue or payload.queue
     connection, created = session.connection(), now()
     due = created + timedelta(seconds=delay)
     joining = {"same_key": key, "due": due, "latest": due + REST}
@@ -119,8 +91,8 @@ def enqueue_untyped(
             return job_id
     else:
         row = {
-            "kind": kind,
-            "payload": payload,
+            "kind": payload.kind,
+            "payload": payload.model_dump(mode="json", exclude_unset=True, by_alias=True),
             "queue": queue,
             "fleets": sorted(set(fleets)),
             "key": key,

@@ -9,7 +9,8 @@ import psutil
 import psycopg
 import pytest
 
-from service.jobs.operations import enqueue_untyped
+from service.jobs.operations import enqueue
+from service.jobs.payload import Payload
 from service.jobs.tables import Job
 from tests.faults import chaos, servers
 from tests.service.wear import gamma_rows, known_fleet
@@ -36,8 +37,9 @@ def start_rogue(start_service, deployment, monkeypatch):
 
 def queue(service, kind, *, tried=0, **payload):
     """Queues one of the rogue tasks, and returns its job's path."""
+    rogue = type(kind, (Payload,), {"kind": kind, "model_config": {"extra": "allow"}})
     with service.database().write() as session:
-        job_id = enqueue_untyped(session, kind, payload)
+        job_id = enqueue(session, rogue(**payload))
         session.get(Job, job_id).attempts = tried
     return f"/v1/jobs/{job_id}"
 

@@ -14,7 +14,8 @@ from service.core.settings import Settings
 from service.core.tables import now
 from service.fleets import operations as fleets
 from service.jobs import leases, operations
-from service.jobs.attempt import TASKS, untyped_task
+from service.jobs.attempt import TASKS, task
+from service.jobs.payload import Payload
 from service.jobs.tables import Job
 from tests.services import postgres_database, unique
 from workers.runner import Runner
@@ -38,9 +39,10 @@ def queue(db):
 
     def add(run, **options):
         kind = kinds.setdefault(run, unique("kind"))
-        untyped_task(kind)(run)
+        payload = type(kind, (Payload,), {"kind": kind})
+        task(payload)(lambda attempt, payload: run(attempt))
         with db.write() as session:
-            return operations.enqueue_untyped(session, kind, {}, **options)
+            return operations.enqueue(session, payload(), **options)
 
     yield add
     for kind in kinds.values():
@@ -145,19 +147,23 @@ def test_only_one_of_many_workers_claims_a_job(db, queue):
 def test_a_job_waits_for_its_parts(db, queue, numbers, monkeypatch):
     woken = []
 
-    def invert(attempt):
-        if not attempt.payload["n"]:
+    class Invert(Payload):
+        kind = "test-invert"
+        n: int
+
+    def invert(attempt, payload):
+        if not payload.n:
             raise CannotFit("zero")
-        attempt.result = {"inverse": 1 / attempt.payload["n"]}
+        attempt.result = {"inverse": 1 / payload.n}
 
     def total(attempt):
         if parts := attempt.parts():
             attempt.result = {"inverses": [part["inverse"] for part in parts]}
         else:
-            attempt.fan_out_untyped("test-invert", [{"n": n} for n in numbers])
+            attempt.fan_out([Invert(n=n) for n in numbers])
 
     monkeypatch.setitem(TASKS, "test-invert", None)
-    untyped_task("test-invert")(invert)
+    task(Invert)(invert)
     parent = queue(total)
     monkeypatch.setattr(db, "wake", lambda queue, job_id: woken.append(job_id))
 

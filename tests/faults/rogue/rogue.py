@@ -3,27 +3,36 @@ import signal
 import time
 from pathlib import Path
 
-from service.jobs.attempt import untyped_task
+from service.jobs.attempt import task
+from service.jobs.payload import Payload
 
 
-@untyped_task("crash")
-def crash(attempt):
+def rogue(name):
+    class Rogue(Payload):
+        kind = name
+        file: str = ""
+
+    return task(Rogue)
+
+
+@rogue("crash")
+def crash(attempt, payload):
     os.kill(os.getpid(), signal.SIGKILL)
 
 
-@untyped_task("hoard")
-def hoard(attempt):
+@rogue("hoard")
+def hoard(attempt, payload):
     attempt.result = {"hoard": b"x" * 400 * 2**20}
     time.sleep(600)
 
 
-@untyped_task("hang")
-def hang(attempt):
+@rogue("hang")
+def hang(attempt, payload):
     time.sleep(600)
 
 
-@untyped_task("await")
-def await_file(attempt):
-    while not Path(attempt.payload["file"]).exists():
+@rogue("await")
+def await_file(attempt, payload):
+    while not Path(payload.file).exists():
         attempt.progress(0.5, "waiting for the file")
         time.sleep(0.02)

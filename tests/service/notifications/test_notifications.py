@@ -13,8 +13,9 @@ from service.core.migrating import migrate
 from service.core.problems import Problem
 from service.core.settings import Settings
 from service.core.tables import now
-from service.jobs.operations import enqueue_untyped
+from service.jobs.operations import enqueue
 from service.notifications import feed
+from service.notifications.jobs import Prune
 from service.notifications.outbox import emit
 from service.notifications.tables import Notification
 from service.webhooks.tables import Webhook
@@ -169,7 +170,7 @@ def test_pruning_keeps_what_a_webhook_awaits_and_tells_a_reader_left_behind(tmp_
     with db.write() as session:
         session.execute(update(Notification).values(created_at=now() - timedelta(days=31)))
         session.add(Webhook(url="", description="", secret="", position=3))
-        job_id = enqueue_untyped(session, "prune_notifications", {})
+        job_id = enqueue(session, Prune())
 
     Runner(db, "test").run(job_id)
 
