@@ -78,8 +78,8 @@ class Traits:
 
     Attributes
     ----------
-    needs_limit : it follows a signal to its limit, and reads no other. It can learn before any
-        failure, and a backtest may stand a lower level in for the limit.
+    needs_limit : it follows a signal to its limit. It can learn before any failure, and a backtest
+        may stand a lower level in for the limit.
     needs_failures : it learns only from lives that have failed.
     needs_attributes : it needs columns that are constant within each unit, such as a size.
     reads_sensors : readings bear on its forecasts, so an inspection can tell something new.
