@@ -1,6 +1,7 @@
 """The `wearcast` command. Each module of `wearcast.commands` adds its own part."""
 
 import sys
+from typing import Annotated
 
 import typer
 from pydantic import ValidationError
@@ -8,6 +9,7 @@ from pydantic import ValidationError
 from service.core.database import UNAVAILABLE
 from service.core.migrating import SchemaMismatch
 from service.core.problems import Problem
+from wearcast import __version__
 from wearcast.commands import backup, keys, migrate, mqtt, predict, serve, worker
 
 
@@ -19,9 +21,25 @@ def application() -> typer.Typer:
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
     )
+
+    @app.callback()
+    def _options(
+        version: Annotated[
+            bool,
+            typer.Option("--version", help="Print the version.", callback=_version, is_eager=True),
+        ] = False,
+    ) -> None:
+        pass
+
     for module in (backup, keys, migrate, mqtt, predict, serve, worker):
         module.register(app)
     return app
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"wearcast {__version__}")
+        raise typer.Exit
 
 
 def main() -> None:

@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from prognostics._words import duration
+from prognostics.cautions import Caution, CautionKind, cautioned
 from prognostics.chain.figures import figures
 from prognostics.chain.time_axis import TimeAxis
 from prognostics.chain.timeline import Timeline, limit_reached
@@ -21,6 +22,12 @@ from prognostics.training import Trained
 log = logging.getLogger(__name__)
 
 Status = Literal["ok", "failed", "insufficient_data"]
+
+NO_MODEL = CautionKind("no_model", "warning", "The fleet has no model to predict with.")
+_HAS_FAILED = CautionKind("has_failed", "critical", "The asset has failed, or reached a limit.")
+_NOT_PREDICTED = CautionKind("not_predicted", "critical", "The model refused this asset's data.")
+_SILENT_SIGNAL = CautionKind("silent_signal", "warning", "A signal with a limit has gone quiet.")
+_USUAL_GAPS = 3  # a signal is silent after this many of its usual gaps between readings
 
 
 @dataclass
@@ -55,7 +62,7 @@ class Draft:
             "failure_mode": max(modes, key=modes.__getitem__) if any(modes.values()) else None,
             "failure_modes": modes,
             "last_reading": self._last_reading(axis, limits),
-            "warnings": self.warnings,
+            **cautioned(self.warnings),
             "details": self.details,
         }
         numbers = figures(self.law, axis, self.timeline.as_of, self.timeline.pace)
@@ -89,7 +96,7 @@ def draft_predictions(
     # A unit repaired back from beyond its limit is in service again.
     lives = [replace(timelines[i].current.life, failure_age=None) for i in running]
     if trained is None:
-        forecasts = [Forecast(None, (why_no_model,))] * len(lives)
+        forecasts = [Forecast(None, (NO_MODEL(why_no_model),))] * len(lives)
     else:
         forecasts = _forecasts(trained, lives) if lives else []
     for i, forecast in zip(running, forecasts, strict=True):
@@ -105,13 +112,6 @@ def draft_predictions(
     return [draft for draft in drafts if draft is not None]
 
 
-def life_of_new_unit(trained: Trained) -> RemainingLife | None:
-    """That law if the model reads age alone, where advice rests on it; else None."""
-    if trained.method != "weibull":
-        return None
-    return trained.predict([Life("", np.empty(0), {}, 0.0)])[0].law
-
-
 def _if_failed(timeline: Timeline, axis: TimeAxis, limits: Sequence[Limit]) -> Draft | None:
     span = timeline.current
     limit = limit_reached(span.life, limits)
@@ -125,7 +125,8 @@ def _if_failed(timeline: Timeline, axis: TimeAxis, limits: Sequence[Limit]) -> D
     else:
         return None
     modes = {limit.signal: 1.0} if limit else {}
-    return Draft(timeline, "failed", RemainingLife.failed(), [f"{cause} {remedy}"], None, modes)
+    caution = _HAS_FAILED(f"{cause} {remedy}", limit.signal if limit else None)
+    return Draft(timeline, "failed", RemainingLife.failed(), [caution], None, modes)
 
 
 def _forecasts(trained: Trained, lives: Sequence[Life]) -> list[Forecast]:
@@ -134,18 +135,20 @@ def _forecasts(trained: Trained, lives: Sequence[Life]) -> list[Forecast]:
     except Exception as error:
         if len(lives) > 1:
             return [forecast for life in lives for forecast in _forecasts(trained, [life])]
-        if isinstance(error, InvalidInput | CannotFit):
-            return [Forecast(None, (str(error),))]
-        log.exception("prediction failed for asset %r", lives[0].unit)
-        return [Forecast(None, ("The model failed on this asset's data; the log has the cause.",))]
+        cause = str(error)
+        if not isinstance(error, InvalidInput | CannotFit):
+            log.exception("prediction failed for asset %r", lives[0].unit)
+            cause = "The model failed on this asset's data; the log has the cause."
+        return [Forecast(None, (_NOT_PREDICTED(cause),))]
 
 
-def _silent_signals(life: Life, axis: TimeAxis, limits: Sequence[Limit]) -> list[str]:
+def _silent_signals(life: Life, axis: TimeAxis, limits: Sequence[Limit]) -> list[Caution]:
     """A warning for each limited signal whose last good value is well behind the asset's age."""
     warnings = []
     for name in dict.fromkeys(limit.signal for limit in limits):
         ages, _ = life.observed(name)
-        if ages.size > 1 and life.age - ages[-1] > 3 * np.median(np.diff(ages)):
+        if ages.size > 1 and life.age - ages[-1] > _USUAL_GAPS * np.median(np.diff(ages)):
             silence = duration(life.age - ages[-1], axis.unit)
-            warnings.append(f"The last good reading of {name!r} is {silence} old.")
+            text = f"The last good reading of {name!r} is {silence} old."
+            warnings.append(_SILENT_SIGNAL(text, name))
     return warnings

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from prognostics.chain.time_axis import TimeAxis
+from prognostics.errors import InvalidInput
 from prognostics.life import RemainingLife
 from prognostics.storage import Json, jsonable
 
@@ -31,6 +32,16 @@ class Question:
     horizon: float | None = None
     cap: float | None = None
     points: int | None = None
+
+    def check(self) -> None:
+        for name, sound, rule in (
+            ("level", 0 < self.level < 1, "lie between 0 and 1"),
+            ("horizon", self.horizon is None or 0 <= self.horizon < np.inf, "not be negative"),
+            ("cap", self.cap is None or 0 < self.cap < np.inf, "be positive"),
+            ("points", self.points is None or self.points >= 2, "be at least 2"),
+        ):
+            if not sound:
+                raise InvalidInput(f"{name} must {rule}, got {getattr(self, name)}", field=name)
 
 
 def figures(law: RemainingLife | None, axis: TimeAxis, as_of: float, pace: float | None) -> Json:

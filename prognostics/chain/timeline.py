@@ -1,6 +1,6 @@
 """Cuts one asset's readings into lives at its events. No database is needed."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, get_args
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from prognostics.arrays import Floats
 from prognostics.chain.time_axis import TimeAxis
-from prognostics.history import Life, Limit, Load
+from prognostics.history import History, Life, Limit, Load, Signal
 
 EventKind = Literal["repaired", "failed", "replaced", "installed"]
 """In the order in which events at one time take effect."""
@@ -101,6 +101,15 @@ def build_timeline(
         if not (vacant and at.size and life.duration <= ages[0] and life.failed):
             spans.append(Span(life, start, at, end, ending))
     return Timeline(spans, as_of, pace)
+
+
+def history_of(timelines: Collection[Timeline], signals: Mapping[str, Signal]) -> History:
+    """What a model learns from."""
+    spans = [span for timeline in timelines for span in timeline.spans]
+    if not any(span.life.signals for span in spans):
+        # A fit on ages alone warns of the running units whose age is unknown.
+        return History([span.life for span in spans], signals)
+    return History([life for timeline in timelines for life in timeline.lives], signals)
 
 
 def limit_reached(life: Life, limits: Iterable[Limit]) -> Limit | None:

@@ -7,7 +7,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from prognostics.arrays import Floats, Ints
+from prognostics.reading.cautions import COLUMNS_LEFT_OUT
 from prognostics.reading.cells import Cell, Cells
+from prognostics.reading.report import Report, Unreadable, listed
 
 
 class ArrowCells(Cells):
@@ -53,6 +55,19 @@ class ArrowCells(Cells):
 
 def _cells(array: pa.Array) -> list[Cell]:
     return ["" if value is None else value for value in array.to_pylist()]
+
+
+def plain_columns(schema: pa.Schema, report: Report) -> list[str]:
+    """The names of the columns that `cells_of` can read."""
+    nested = [field.name for field in schema if pa.types.is_nested(field.type)]
+    names = [name for name in schema.names if name not in (*nested, "__index_level_0__")]
+    if nested:
+        report.warn(
+            COLUMNS_LEFT_OUT(f"Columns of lists or records were left out: {listed(nested)}.")
+        )
+    if not names or len(set(names)) < len(names):
+        raise Unreadable("The table needs plain columns, each with a name of its own.")
+    return names
 
 
 def cells_of(array: pa.Array) -> Cells:

@@ -4,12 +4,16 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from prognostics.cautions import Caution
+from prognostics.errors import InvalidInput
 from prognostics.reading import limits
 from prognostics.reading.cautions import VALUES_EXCLUDED
 
 
-class Unreadable(ValueError):
+class Unreadable(InvalidInput):
     """The file as a whole cannot be read. `option` settles it, set to one of `choices` if any."""
+
+    table: str | None = None
+    """Which table it is, where several were given."""
 
     def __init__(
         self, message: str, *, option: str | None = None, choices: tuple[str, ...] = ()

@@ -166,6 +166,7 @@ class Table:
             "header_row": self._source.header_line or None,
             "decimal": self.options.decimal or ("," if "," in marks else "."),
             "time_kind": self.time.kind,
+            "time_unit": self.time.unit or self.time.counted,
             "time_format": self.time.format,
             "date_order": self.time.order,
             "timezone": self.options.timezone,

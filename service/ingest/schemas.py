@@ -48,6 +48,8 @@ class Interpretation(View):
     decimal: str
     layout: str | None = None
     time_kind: str
+    time_unit: str | None = None
+    """Where the heading of the times states one."""
     time_format: str
     date_order: str | None
     timezone: str | None

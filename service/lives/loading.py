@@ -11,7 +11,7 @@ import numpy as np
 from sqlalchemy import bindparam, select
 from sqlalchemy.orm import Session
 
-from prognostics.chain.timeline import Timeline, build_timeline
+from prognostics.chain.timeline import Timeline, build_timeline, history_of
 from prognostics.errors import CannotFit
 from prognostics.history import History, Limit, limits_of
 from prognostics.reading.long_form import GOOD
@@ -93,9 +93,7 @@ def load_history(session: Session, fleet: Fleet, *, predicting: Fleet | None = N
     )
     signals = signals_of(fleet) | signals_of(predicting or fleet)
     timelines = load_timelines(session, fleet, names, limits=limits_of(signals)).values()
-    if not fleet.signal_names:  # a fit on ages alone warns of running units whose age is unknown
-        return History([span.life for timeline in timelines for span in timeline.spans], signals)
-    return History([life for timeline in timelines for life in timeline.lives], signals)
+    return history_of(timelines, signals)
 
 
 def fingerprint(history: History) -> str:

@@ -1,17 +1,22 @@
 """Advice on wear follows each prediction, in the same transaction."""
 
-import math
-from dataclasses import replace
-
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from prognostics.chain.drafting import Draft, life_of_new_unit
+from prognostics.cautions import cautioned
+from prognostics.chain.advising import (
+    Terms,
+    advice_on,
+    life_of_new_unit,
+    reads_age_alone,
+    time_after,
+    urgency,
+)
+from prognostics.chain.drafting import Draft
 from prognostics.control.increments import retunings
 from prognostics.life import RemainingLife
-from prognostics.maintenance.advice import FAILED, Advice, advise
+from prognostics.maintenance.advice import Advice
 from prognostics.maintenance.costs import Costs
-from prognostics.maintenance.following import follow
 from prognostics.maintenance.policy import Rule
 from service.fleets.operations import FleetDeleting
 from service.fleets.schemas import FleetSettings
@@ -19,7 +24,6 @@ from service.fleets.tables import Fleet
 from service.models import operations as models
 from service.policies.adoption import adopted
 from service.predictions.issuing import Issued, PredictionsIssued
-from service.predictions.tables import Prediction
 from service.recommendations.operations import Desk, Proposal, Target
 from service.recommendations.tables import Recommendation
 
@@ -66,63 +70,29 @@ class _Adviser:
     """A fleet's settings and adopted policy, read once for all its assets."""
 
     def __init__(self, session: Session, fleet: Fleet) -> None:
-        self.settings = settings = FleetSettings.of(fleet)
+        settings = FleetSettings.of(fleet)
         self._session = session
         self._new: RemainingLife | None = None
         self.policy = adopted(session, fleet)
-        self.rule = self.policy and Rule(**self.policy.rule)
-        costs = settings.costs
-        self.costs = Costs(costs.preventive, costs.failure) if costs else None
-
-    def advice(self, issued: Issued, standing: str | None) -> Advice:
-        draft, settings = issued.draft, self.settings
-        if draft.status == "failed":
-            return FAILED
-        if self.rule:
-            return follow(
-                self.rule,
-                draft.law,
-                replace(draft.life, failure_age=None),  # it may be repaired back from its limit
-                accepted_risk=settings.accepted_risk,
-                lead_time=settings.lead_time,
-                time_unit=settings.time_unit,
-                standing=standing,
-            )
-        if draft.law is None:
-            return Advice("none", None, "The asset no longer has a prediction.")
-        new = self._new_life(issued.prediction)
-        return advise(
-            draft.law,
-            age=max(draft.life.age, 0.0),
-            costs=self.costs,
-            accepted_risk=settings.accepted_risk,
-            lead_time=settings.lead_time,
-            time_unit=settings.time_unit,
-            # In a fleet of batches, each one brings a reading unasked.
-            inspectable=new is None and not draft.extra.get("health_index"),
-            standing=standing,
-            new=new,
+        self.terms = Terms(
+            settings.time_unit,
+            Costs(settings.costs.preventive, settings.costs.failure) if settings.costs else None,
+            settings.accepted_risk,
+            settings.lead_time,
+            Rule(**self.policy.rule) if self.policy else None,
         )
 
-    def _new_life(self, prediction: Prediction) -> RemainingLife | None:
-        """The life of a new unit, if the prediction's model reads age alone."""
-        if prediction.model_id is None or prediction.summary["model"]["method"] != "weibull":
-            return None
-        if self._new is None:
-            self._new = life_of_new_unit(models.load(self._session, prediction.model_id))
-        return self._new
+    def advice(self, issued: Issued, standing: str | None) -> Advice:
+        model = issued.prediction.summary["model"]
+        if self._new is None and model and reads_age_alone(model["method"]):
+            self._new = life_of_new_unit(models.load(self._session, model["id"]))
+        return advice_on(issued.draft, self.terms, self._new, standing)
 
     def proposal(self, issued: Issued, advice: Advice, row: Recommendation | None) -> Proposal:
         assert advice.time is not None
         draft, prediction, left = issued.draft, issued.prediction, advice.time
         as_of, pace, failed = prediction.as_of, prediction.pace, draft.status == "failed"
-
-        def on_axis(span: float | None) -> float | None:
-            if span is None or (span and pace is None):
-                return None
-            return time if math.isfinite(time := as_of + span * (pace or 0)) else None
-
-        due = on_axis(left)
+        due = time_after(draft, left)
         if not left and row and row.action == advice.action and row.due is not None:
             due = min(row.due, as_of)  # overdue work keeps the date that it missed
         life = max(prediction.age, 0.0) + (advice.outlook or left)
@@ -136,10 +106,10 @@ class _Adviser:
             as_of,
             severity=2 if failed else int(not left and advice.action != "inspect"),
             tolerance=_NOISE * life * (pace or 0),
-            urgency=-1.0 if failed else left and left / (max(prediction.age, 0.0) + left),
+            urgency=urgency(draft, left),
             figures={
                 "time_left": left,
-                "outlook": on_axis(advice.outlook),
+                "outlook": time_after(draft, advice.outlook),
                 "risk": advice.risk,
                 "expected_saving": advice.saving,
                 "saving_rate": saving_rate,
@@ -147,7 +117,7 @@ class _Adviser:
                 "model_id": prediction.model_id,
                 "policy_id": self.policy and self.policy.id,
             },
-            details={"warnings": draft.warnings} if draft.warnings else {},
+            details=cautioned(draft.warnings) if draft.warnings else {},
             basis={
                 "life_start": prediction.life_start,
                 "repairs": len(draft.life.repairs),

@@ -1,6 +1,7 @@
 import math
+import shutil
 import sys
-from dataclasses import replace
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -9,14 +10,17 @@ import typer
 from pydantic import ValidationError
 from typer.core import TyperCommand
 
+from prognostics.cautions import cautioned
 from prognostics.errors import CannotFit, InvalidInput
-from prognostics.history import Signal
+from prognostics.storage import Json
 
 if TYPE_CHECKING:
+    from prognostics.chain.records import Given
+    from prognostics.front.results import Predictions
     from prognostics.reading.options import ReadOptions
+    from prognostics.reading.report import Unreadable
 
 _PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
-_UNNAMED = "value"
 Limits = Annotated[
     list[str] | None,
     typer.Option(metavar="[SIGNAL=]LEVEL", help="A unit has failed there. May be repeated."),
@@ -59,11 +63,9 @@ def predict(
     ] = None,
 ) -> None:
     """Remaining life and advice from a file of readings. Needs no server, and stores nothing."""
-    from prognostics.chain.figures import Question
+    from prognostics.front.fitted import fit
     from prognostics.maintenance.costs import Costs
-    from prognostics.reading.columns import Known
     from prognostics.reading.report import Unreadable
-    from wearcast.offline import answer, files
 
     for hint, sound, rule in (
         ("--level", 0 < level < 1, "lie between 0 and 1"),
@@ -74,89 +76,115 @@ def predict(
     ):
         if not sound:
             raise typer.BadParameter(f"must {rule}", param_hint=hint)
-    signals = _signals(fail_above or [], fail_below or [])
-    if not signals and not events:
+    above, below = _levels(fail_above, "--fail-above"), _levels(fail_below, "--fail-below")
+    if not (above or below or events):
         raise typer.BadParameter(
             "say what failure is: a limit with --fail-above or --fail-below, or --events"
         )
-    for_readings, for_events = _options(settings or [])
-    question, reading, prefix = Question(level, horizon), file, ""
+    if any(low >= above.get(name, math.inf) for name, low in below.items()):
+        raise typer.BadParameter("must be less than --fail-above", param_hint="--fail-below")
+    paths = {"readings": file, "events": events}
     try:
-        policy = answer.Policy(costs and Costs(*costs), accepted_risk, lead_time)
-        known = Known(signals, time_unit=time_unit)
-        data = files.read_readings(file, for_readings, known, skip=skip_bad_rows)
-        if events:
-            reading, prefix = events, "events."
-            files.add_events(data, events, for_events, known, skip=skip_bad_rows)
-        found = answer.answer(data, _matched(signals, data.signals), method, question, policy, seed)
+        with ExitStack() as stack:
+            tables = (
+                path and _given(path, options, skip_bad_rows, stack)
+                for path, options in zip(paths.values(), _options(settings or []), strict=True)
+            )
+            model = fit(
+                *tables,
+                fail_above=above,
+                fail_below=below,
+                time_unit=time_unit,
+                method=method,
+                seed=seed,
+            )
+        predictions = model.predict(level=level, horizon=horizon)
+        advice = model.advise(
+            costs=costs and Costs(*costs), accepted_risk=accepted_risk, lead_time=lead_time
+        )
     except Unreadable as error:
-        choice = "|".join(error.choices) if 0 < len(error.choices) < 6 else "..."
-        hint = f" (--set {prefix}{error.option}={choice})" if error.option else ""
-        sys.exit(f"wearcast: {reading}: {error}{hint}")
+        sys.exit(f"wearcast: {paths[error.table or 'readings']}: {error}{_hint(error)}")
     except (InvalidInput, CannotFit) as error:
-        sys.exit(f"wearcast: {error}")
-    if as_json:
-        typer.echo(orjson.dumps(answer.as_json(found), option=orjson.OPT_INDENT_2))
-    else:
-        encoding = sys.stdout.encoding or "utf-8"
-        typer.echo(answer.as_table(found, question).encode(encoding, "backslashreplace"))
+        hint = " (--fail-above SIGNAL=LEVEL)" * (getattr(error, "field", None) == "signals")
+        sys.exit(f"wearcast: {error}{hint}")
+    show = _as_json if as_json else _as_table
+    text = show(model.report, predictions, {item["asset"]: item for item in advice})
+    typer.echo(
+        text.encode("utf-8" if as_json else sys.stdout.encoding or "utf-8", "backslashreplace")
+    )
     if plot:
-        from wearcast.offline.chart import draw
-
-        draw(found, level, plot)
+        model.plot(level=level).savefig(plot)
         typer.echo(f"The chart is in {plot}.", err=True)
 
 
-def _signals(above: list[str], below: list[str]) -> dict[str, Signal]:
-    signals: dict[str, Signal] = {}
-    for side, texts in (("fail_above", above), ("fail_below", below)):
-        for text in texts:
-            name, _, number = text.rpartition("=")
-            try:
-                level: Any = float(number)
-            except ValueError:
-                level = math.nan
-            if not math.isfinite(level):
-                hint = "--" + side.replace("_", "-")
-                raise typer.BadParameter(f"{number!r} is not a number", param_hint=hint)
-            name = name.strip() or _UNNAMED
-            signals[name] = signal = replace(signals.get(name, Signal()), **{side: level})
-            if (
-                side == "fail_below"
-                and signal.fail_above is not None
-                and level >= signal.fail_above
-            ):
-                raise typer.BadParameter(
-                    "must be less than --fail-above", param_hint="--fail-below"
-                )
-    return signals
+def _levels(texts: list[str] | None, flag: str) -> dict[str, float]:
+    levels = {}
+    for text in texts or ():
+        name, _, number = text.rpartition("=")
+        try:
+            level = float(number)
+        except ValueError:
+            level = math.nan
+        if not math.isfinite(level):
+            raise typer.BadParameter(f"{number!r} is not a number", param_hint=flag)
+        levels[name.strip() or "value"] = level
+    return levels
 
 
-def _matched(declared: dict[str, Signal], present: list[str]) -> dict[str, Signal]:
-    """A limit with no name is that of the file's only signal."""
-    if _UNNAMED in declared and len(present) == 1:
-        declared = {present[0] if name == _UNNAMED else name: s for name, s in declared.items()}
-    for name in declared.keys() - set(present):
-        what = "say which signal the limit is of" if name == _UNNAMED else f"no signal {name!r}"
-        example = f", as in --fail-above '{present[0]}=10'" if present else ""
-        raise InvalidInput(f"{what}{example}. The file has: {', '.join(present) or 'none'}")
-    return declared
-
-
-def _options(settings: list[str]) -> "tuple[ReadOptions, ReadOptions]":
-    """Those of the readings and those of the events. They share how times and text are written."""
+def _options(settings: list[str]) -> "list[ReadOptions]":
+    """Those of the readings and those of the events."""
+    from prognostics.front.declaring import split_options
     from prognostics.reading.options import ReadOptions
     from service.core.problems import invalid_fields
 
     pairs = [(name, value) for name, _, value in (text.partition("=") for text in settings)]
     own = [pair for pair in pairs if not pair[0].startswith("events.")]
-    shared = [pair for pair in own if pair[0] in ("timezone", "date_order", "encoding")]
     of_events = [(name[7:], value) for name, value in pairs if name.startswith("events.")]
+    shared = list(split_options(dict(own), True)[1].items())
     try:
-        return ReadOptions.from_pairs(own), ReadOptions.from_pairs(shared + of_events)
+        return [ReadOptions.from_pairs(own), ReadOptions.from_pairs(shared + of_events)]
     except ValidationError as error:
         detail = str(invalid_fields(error.errors(), ["query"]))
         raise typer.BadParameter(detail, param_hint="--set") from None
+
+
+def _given(path: Path, options: "ReadOptions", skip_bad_rows: bool, stack: ExitStack) -> "Given":
+    """A file that names no asset is of one asset, called as the file is."""
+    from prognostics.chain.records import Given
+    from service.ingest.formats import from_file
+    from service.ingest.formats.streams import spool
+
+    file = stack.enter_context(sys.stdin.buffer if str(path) == "-" else path.open("rb"))
+    if not file.seekable():
+        shutil.copyfileobj(file, copy := stack.enter_context(spool()))
+        file = copy
+    return Given(from_file(file), options, skip_bad_rows, path.name.partition(".")[0] or "asset")
+
+
+def _hint(error: "Unreadable") -> str:
+    if error.option == "skip_bad_rows":
+        return "\nCorrect them, or pass --skip-bad-rows."
+    choice = "|".join(error.choices) if 0 < len(error.choices) < 6 else "..."
+    prefix = "events." if error.table == "events" else ""
+    return f" (--set {prefix}{error.option}={choice})" if error.option else ""
+
+
+def _as_json(report: Json, predictions: "Predictions", advice: dict[str, Json]) -> str:
+    items = []
+    for item in predictions:
+        own = advice[item["asset"]]
+        items.append(item | {"recommendation": own | {"due_in": own["time_left"]}})
+    answer = {"model": report, "items": items, **cautioned(predictions.warnings)}
+    return orjson.dumps(answer, option=orjson.OPT_INDENT_2).decode()
+
+
+def _as_table(report: Json, predictions: "Predictions", advice: dict[str, Json]) -> str:
+    """One line an asset, then what the numbers rest on and when to distrust them."""
+    from prognostics.front.results import aligned, evidence, headline
+
+    last = ["Advice", *(headline(advice[item["asset"]]) for item in predictions)]
+    lines = aligned([[*row, cell] for row, cell in zip(predictions.shown(), last, strict=True)])
+    return "\n".join([*lines, "", predictions.basis(), evidence(report), *predictions.notes()])
 
 
 class _Command(TyperCommand):

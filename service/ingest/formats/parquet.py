@@ -9,10 +9,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from prognostics.reading import limits
-from prognostics.reading.arrow import cells_of
-from prognostics.reading.cautions import COLUMNS_LEFT_OUT
+from prognostics.reading.arrow import cells_of, plain_columns
 from prognostics.reading.cells import RawBlock, Source
-from prognostics.reading.report import Report, TooLarge, Unreadable, listed
+from prognostics.reading.report import Report, TooLarge, Unreadable
 
 
 @contextmanager
@@ -28,19 +27,12 @@ def open_parquet(file: IO[bytes], report: Report) -> Source:
         parquet = pq.ParquetFile(file)
         meta, schema = parquet.metadata, parquet.schema_arrow
         size = sum(meta.row_group(i).total_byte_size for i in range(meta.num_row_groups))
-        nested = [field.name for field in schema if pa.types.is_nested(field.type)]
-        names = [name for name in schema.names if name not in (*nested, "__index_level_0__")]
+        names = plain_columns(schema, report)
     if meta.num_rows > limits.ROWS or meta.num_columns > limits.COLUMNS or size > limits.BODY_BYTES:
         raise TooLarge(
             f"The Parquet file has more than {limits.ROWS:,} rows or {limits.COLUMNS:,} columns, "
             f"or unpacks to more than {limits.BODY_BYTES // limits.MIB} MiB. Send it in parts."
         )
-    if nested:
-        report.warn(
-            COLUMNS_LEFT_OUT(f"Columns of lists or records were left out: {listed(nested)}.")
-        )
-    if not names or len(set(names)) < len(names):
-        raise Unreadable("The Parquet file needs plain columns, each with a name of its own.")
 
     def blocks() -> Iterator[RawBlock]:
         done = 0

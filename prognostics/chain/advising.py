@@ -1,0 +1,86 @@
+"""From a prediction to what should be done about its asset."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from prognostics.chain.drafting import Draft
+from prognostics.history import Life
+from prognostics.life import RemainingLife
+from prognostics.maintenance.advice import FAILED, Advice, advise
+from prognostics.maintenance.costs import Costs
+from prognostics.maintenance.following import follow
+from prognostics.maintenance.policy import Rule
+from prognostics.methods import traits_of
+from prognostics.training import Trained
+
+
+@dataclass(frozen=True)
+class Terms:
+    """What a fleet's advice rests on. An adopted `rule` decides in place of the costs."""
+
+    time_unit: str
+    costs: Costs | None = None
+    accepted_risk: float = 0.05
+    lead_time: float = 0.0
+    rule: Rule | None = None
+
+
+def reads_age_alone(method: str) -> bool:
+    traits = traits_of(method)
+    return traits.offers_new_life and not traits.reads_sensors
+
+
+def life_of_new_unit(trained: Trained) -> RemainingLife | None:
+    """That law if the model reads age alone, where advice rests on it; else None."""
+    if not reads_age_alone(trained.method):
+        return None
+    return trained.predict([Life("", np.empty(0), {}, 0.0)])[0].law
+
+
+def advice_on(
+    draft: Draft, terms: Terms, new: RemainingLife | None, standing: str | None = None
+) -> Advice:
+    """`new` is from `life_of_new_unit`, and `standing` is the action advised last time."""
+    if draft.status == "failed":
+        return FAILED
+    if terms.rule:
+        return follow(
+            terms.rule,
+            draft.law,
+            replace(draft.life, failure_age=None),  # it may be repaired back from its limit
+            accepted_risk=terms.accepted_risk,
+            lead_time=terms.lead_time,
+            time_unit=terms.time_unit,
+            standing=standing,
+        )
+    if draft.law is None and standing:
+        return Advice("none", None, "The asset no longer has a prediction.")
+    if draft.law is None:
+        return Advice("none", None, "There are too few readings to predict from.")
+    return advise(
+        draft.law,
+        age=max(draft.life.age, 0.0),
+        costs=terms.costs,
+        accepted_risk=terms.accepted_risk,
+        lead_time=terms.lead_time,
+        time_unit=terms.time_unit,
+        # In a fleet of batches, each one brings a reading unasked.
+        inspectable=new is None and not draft.extra.get("health_index"),
+        standing=standing,
+        new=new,
+    )
+
+
+def time_after(draft: Draft, span: float | None) -> float | None:
+    """The time on the fleet's axis that lies `span` after the asset's latest data, if known."""
+    pace = draft.timeline.pace
+    if span is None or (span and pace is None):
+        return None
+    return time if math.isfinite(time := draft.timeline.as_of + span * (pace or 0)) else None
+
+
+def urgency(draft: Draft, left: float) -> float:
+    """The share of the life that is `left` before acting; a failed asset comes before all."""
+    return -1.0 if draft.status == "failed" else left and left / (max(draft.life.age, 0.0) + left)

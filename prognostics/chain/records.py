@@ -1,0 +1,166 @@
+"""A fleet's readings and events, read from tables by the rules of an upload."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from prognostics.arrays import Floats, Ints
+from prognostics.cautions import CautionKind
+from prognostics.chain.time_axis import TimeAxis
+from prognostics.chain.timeline import Timeline, build_timeline
+from prognostics.errors import InvalidInput
+from prognostics.history import Limit
+from prognostics.reading.columns import Known
+from prognostics.reading.events import EventTable
+from prognostics.reading.long_form import GOOD, NO_SIGNAL, Values
+from prognostics.reading.options import ReadOptions
+from prognostics.reading.readings import ReadingTable
+from prognostics.reading.report import Unreadable
+from prognostics.reading.table import Opener, Table
+
+_SHOWN_ROWS = 10
+_ROWS_SKIPPED = CautionKind("rows_skipped", "warning", "Rows that cannot be read were left out.")
+
+AssetReadings = tuple[Floats, dict[str, Floats]]
+"""Increasing times, and for each signal its good values, NaN where there is none."""
+
+
+class BadRows(Unreadable):
+    """Some rows cannot be read, and leaving them out was not allowed."""
+
+    def __init__(self, count: int, listing: str) -> None:
+        super().__init__(f"rows that cannot be read: {count:,}.\n{listing}", option="skip_bad_rows")
+
+
+@dataclass(frozen=True)
+class Given:
+    """A table, and how to read it. `lone_asset` names the asset of a table that names none."""
+
+    opener: Opener
+    options: ReadOptions = field(default_factory=ReadOptions)
+    skip_bad_rows: bool = False
+    lone_asset: str = "asset"
+
+
+@dataclass(frozen=True, eq=False)
+class Records:
+    """Readings and events by asset, and what the reader had to say of them."""
+
+    axis: TimeAxis
+    readings: dict[str, AssetReadings] = field(default_factory=dict)
+    events: dict[str, set[tuple[float, str]]] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def signals(self) -> list[str]:
+        return sorted({name for _, signals in self.readings.values() for name in signals})
+
+    def timelines(self, limits: Sequence[Limit], maintenance_ends_life: bool) -> list[Timeline]:
+        return [
+            build_timeline(
+                asset,
+                *self.readings.get(asset, (np.empty(0), {})),
+                self.axis,
+                events=self.events.get(asset, ()),
+                limits=limits,
+                maintenance_ends_life=maintenance_ends_life,
+            )
+            for asset in sorted({*self.readings, *self.events})
+        ]
+
+
+def read_records(readings: Given | None, events: Given | None, known: Known) -> Records:
+    """Raises `Unreadable`, whose `table` says which of the two is at fault."""
+    records, table = None, "readings"
+    try:
+        if readings:
+            records = _read_readings(readings, known)
+        if events:
+            table = "events"
+            records = _with_events(records, events, known)
+    except Unreadable as error:
+        error.table = table
+        raise
+    if records is None:
+        raise InvalidInput("give readings, events or both", field="readings")
+    return records
+
+
+def _read_readings(given: Given, known: Known) -> Records:
+    try:
+        table = ReadingTable(given.opener, given.options, known)
+    except Unreadable as error:
+        if error.option != "asset":
+            raise
+        options = given.options.model_copy(update={"asset": given.lone_asset})
+        table = ReadingTable(given.opener, options, known)
+    with table:
+        chunks = list(table.chunks())
+    warnings = _warnings(table, given)
+    if not chunks:
+        raise Unreadable("The table holds no readings.")
+    axis = _axis(table, known)
+    return Records(axis, _by_asset(chunks, axis), warnings=warnings)
+
+
+def _with_events(records: Records | None, given: Given, known: Known) -> Records:
+    if records:
+        known = replace(known, time_kind=records.axis.kind, time_unit=records.axis.unit)
+    events: dict[str, set[tuple[float, str]]] = {}
+    with EventTable(given.opener, given.options, known) as table:
+        for chunk in table.chunks():
+            for asset, time, kind in chunk:
+                events.setdefault(asset, set()).add((time, kind))
+    warnings = _warnings(table, given)
+    axis = _axis(table, known)
+    records = records or Records(axis)
+    return replace(records, events=events, warnings=(*dict.fromkeys(records.warnings + warnings),))
+
+
+def _axis(table: Table, known: Known) -> TimeAxis:
+    if known.time_kind not in (None, table.time.kind):
+        raise Unreadable(f"The times must be {known.time_kind}s, as the fleet's others are.")
+    unit = known.time_unit or table.time.unit or table.time.counted or "hours"
+    axis = TimeAxis(table.time.kind, unit)
+    axis.check()
+    return axis
+
+
+def _warnings(table: Table, given: Given) -> tuple[str, ...]:
+    """Those of a table that has been read."""
+    report = table.report
+    if not report.bad_count:
+        return tuple(report.warnings)
+    rows = "\n".join(f"  {row}" for row in report.bad_rows[:_SHOWN_ROWS])
+    if not given.skip_bad_rows:
+        raise BadRows(report.bad_count, rows)
+    return *report.warnings, _ROWS_SKIPPED(f"Rows left out: {report.bad_count:,}.\n{rows}")
+
+
+def _by_asset(chunks: list[Values], axis: TimeAxis) -> dict[str, AssetReadings]:
+    pieces: dict[str, list[tuple[Values, Ints]]] = defaultdict(list)
+    for values in chunks:
+        order = np.argsort(values.asset, kind="stable")
+        for at in np.split(order, np.flatnonzero(np.diff(values.asset[order])) + 1):
+            pieces[values.assets[values.asset[at[0]]]].append((values, at))
+    readings = {}
+    for asset, parts in pieces.items():
+        times = np.unique(np.concatenate([values.time[at] for values, at in parts]))
+        signals: dict[str, Floats] = {}
+        for values, at in parts:
+            good = at[(values.quality[at] == GOOD) & (values.signal[at] != NO_SIGNAL)]
+            for code in np.unique(values.signal[good]).tolist():
+                name, own = values.signals[code], good[values.signal[good] == code]
+                column = signals.setdefault(name, np.full(times.size, np.nan))
+                places = np.searchsorted(times, values.time[own])
+                empty = np.isnan(column[places])
+                column[places[empty][::-1]] = values.value[own][empty][::-1]  # the first stands
+                for clash in own[column[places] != values.value[own]][:1]:
+                    raise Unreadable(
+                        f"row {values.row[clash]} contradicts an earlier one: asset {asset!r} has "
+                        f"two values of {name!r} at {axis.show(float(values.time[clash]))}"
+                    )
+        readings[asset] = times, dict(sorted(signals.items()))
+    return readings

@@ -1,0 +1,289 @@
+"""`fit`, and the model that it gives: the service's own chain, run on tables in memory."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from html import escape
+from typing import TYPE_CHECKING, Any, Literal, Self
+
+import numpy as np
+from pydantic import ValidationError
+
+from prognostics.cautions import cautioned
+from prognostics.chain.advising import Terms, advice_on, life_of_new_unit, time_after, urgency
+from prognostics.chain.arguments import argument_types, refusal, typed
+from prognostics.chain.drafting import Draft, draft_predictions
+from prognostics.chain.figures import Question, answers
+from prognostics.chain.records import Given, Records, read_records
+from prognostics.chain.time_axis import TimeAxis
+from prognostics.chain.timeline import Timeline, history_of
+from prognostics.errors import InvalidInput
+from prognostics.front.declaring import Declared, Levels, declared, matched, split_options
+from prognostics.front.results import Predictions, Recommendations, evidence
+from prognostics.history import Limit, limits_of
+from prognostics.maintenance.costs import Costs
+from prognostics.method import Progress, quietly
+from prognostics.reading.columns import Known
+from prognostics.reading.frames import from_frame
+from prognostics.reading.options import ReadOptions
+from prognostics.storage import Json, jsonable, pack, unpack
+from prognostics.training import Trained, train
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+EndOfLife = Literal["failure", "maintenance"]
+
+
+def fit(
+    readings: Any = None,
+    events: Any = None,
+    *,
+    fail_above: Levels = None,
+    fail_below: Levels = None,
+    signals: Declared = None,
+    time_unit: str | None = None,
+    end_of_life: EndOfLife = "failure",
+    method: str = "auto",
+    options: Any = None,
+    parameters: Any = None,
+    calibrate: bool = True,
+    seed: int = 0,
+    read: Mapping[str, Any] | None = None,
+    progress: Progress = quietly,
+) -> "FittedModel":
+    """Learn how long a fleet's assets last. Raises `CannotFit` if these data cannot tell.
+
+    Parameters
+    ----------
+    readings : a pandas, polars or pyarrow table of `asset`, `time` and a column a signal, or of
+        `asset`, `time`, `signal` and `value`. Columns are recognised as in an upload.
+    events : a table of `asset`, `time` and `kind`: installed, failed, replaced or repaired.
+    fail_above, fail_below : the level at which a unit has failed; with several signals, by name.
+    signals : more about each signal, as a `Signal` or a dict of its fields.
+    time_unit : of ages and lives. By default what the time's heading says, or else hours.
+    end_of_life : with `maintenance`, a `replaced` event is the end to forecast.
+    method, options, parameters, calibrate, seed : as in a request for a model. `auto` backtests
+        every method that applies, and keeps the best.
+    read : an upload's options, such as `{"timezone": "Europe/Paris"}`, and `skip_bad_rows`. Those
+        for the events alone go under `"events"`.
+    """
+    if end_of_life not in ("failure", "maintenance"):
+        raise InvalidInput("end_of_life must be failure or maintenance", field="end_of_life")
+    options_type, parameters_type = argument_types(method)
+    options = typed(options_type, options or {}, "options")
+    if parameters is not None and parameters_type is not None:
+        parameters = typed(parameters_type, parameters, "parameters")
+    wanted, read = declared(signals, fail_above, fail_below), dict(read or {})
+    records = _records(readings, events, Known(wanted, time_unit=time_unit), read)
+    wanted = matched(wanted, records.signals)
+    timelines = records.timelines(limits_of(wanted), end_of_life == "maintenance")
+    trained = train(
+        history_of(timelines, wanted),
+        method,
+        options,
+        parameters=parameters,
+        calibrate=calibrate,
+        seed=seed,
+        progress=progress,
+    )
+    return FittedModel(trained, records.axis, end_of_life, tuple(records.signals), read, records)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FittedModel:
+    """What `fit` returns. Its verbs take tables like the fit's, or with none use those."""
+
+    trained: Trained
+    axis: TimeAxis
+    end_of_life: EndOfLife
+    signal_names: tuple[str, ...]
+    read: Mapping[str, Any] = field(default_factory=dict)
+    records: Records | None = None
+
+    @property
+    def report(self) -> Json:
+        """The parameters, the backtest and the ranking of the methods that were tried."""
+        return self.trained.report()
+
+    def predict(
+        self,
+        readings: Any = None,
+        events: Any = None,
+        *,
+        level: float = 0.9,
+        horizon: float | None = None,
+        cap: float | None = None,
+        points: int | None = None,
+    ) -> Predictions:
+        """Each asset's remaining life, the most urgent first.
+
+        `level` is the interval's probability. `horizon` adds the chance of failing within it,
+        `cap` the mean of the life cut off there, and `points` the chance of failure over time.
+        """
+        records = self._given(readings, events)
+        return self._predictions(records, Question(level, horizon, cap, points))
+
+    def advise(
+        self,
+        readings: Any = None,
+        events: Any = None,
+        *,
+        costs: Costs | Mapping[str, float] | None = None,
+        accepted_risk: float = 0.05,
+        lead_time: float = 0.0,
+    ) -> Recommendations:
+        """What to do about each asset and by when, the most urgent first.
+
+        `costs` has `preventive` and `failure`; without them `accepted_risk`, the chance of failing
+        before a replacement, decides alone. `lead_time` is how long one takes to arrange.
+        """
+        records = self._given(readings, events)
+        priced = None if costs is None else typed(Costs, costs, "costs")
+        if priced and not (priced.preventive and priced.failure):
+            raise InvalidInput("costs needs `preventive` and `failure`, above 0", field="costs")
+        terms = Terms(self.axis.unit, priced, accepted_risk, lead_time)
+        new, ranked = life_of_new_unit(self.trained), []
+        for draft in self._drafts(records):
+            advice = advice_on(draft, terms, new)
+            item = {
+                "asset": draft.asset,
+                "action": advice.action,
+                "due": self.axis.show(time_after(draft, advice.time)),
+                "as_of": self.axis.show(draft.timeline.as_of),
+                "time_unit": self.axis.unit,
+                "reason": advice.reason,
+                "time_left": advice.time,
+                "outlook": self.axis.show(time_after(draft, advice.outlook)),
+                "risk": advice.risk,
+                "expected_saving": advice.saving,
+                "saving_rate": advice.saving_rate,
+                "details": cautioned(draft.warnings) if draft.warnings else {},
+            }
+            rank = math.inf if advice.time is None else urgency(draft, advice.time)
+            ranked.append((rank, jsonable(item)))
+        ranked.sort(key=lambda pair: pair[0])
+        return Recommendations([item for _, item in ranked], records.warnings)
+
+    def plot(
+        self, readings: Any = None, events: Any = None, *, asset: Any = None, level: float = 0.9
+    ) -> "Figure":
+        """One asset's readings and forecast, or with no `asset` the fleet's. Needs matplotlib."""
+        from prognostics.front.charts import chart
+
+        records = self._given(readings, events)
+        predictions = self._predictions(records, Question(level))
+        return chart(self._timelines(records), self._limits, predictions, asset)
+
+    def to_bytes(self) -> bytes:
+        """The model without the data that it was fitted on. Loading it runs no code."""
+        return pack(
+            {
+                "trained": np.frombuffer(self.trained.to_bytes(), np.uint8),
+                "axis": [self.axis.kind, self.axis.unit],
+                "end_of_life": self.end_of_life,
+                "signal_names": self.signal_names,
+                "read": self.read,
+            }
+        )
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> Self:
+        state = unpack(data)
+        return cls(
+            Trained.from_bytes(state["trained"].tobytes()),
+            TimeAxis(*state["axis"]),
+            state["end_of_life"],
+            tuple(state["signal_names"]),
+            state["read"],
+        )
+
+    def __repr__(self) -> str:
+        said = (*(self.records.warnings if self.records else ()), *self.report["warnings"])
+        return "\n".join([evidence(self.report), *(f"Warning: {text}" for text in said)])
+
+    def _repr_html_(self) -> str:
+        return "".join(f"<p>{escape(line)}</p>" for line in repr(self).splitlines())
+
+    @property
+    def _limits(self) -> tuple[Limit, ...]:
+        return limits_of(self.trained.signals)
+
+    def _given(self, readings: Any, events: Any) -> Records:
+        fitted = self.records
+        if readings is None and events is None and fitted:
+            return fitted
+        known = Known(self.trained.signals, self.signal_names, self.axis.kind, self.axis.unit)
+        if isinstance(events, list) and not events:
+            return _records(readings, None, known, self.read)
+        records = _records(readings, events, known, self.read)
+        if events is not None or fitted is None:
+            return records
+        # An asset's age hangs on its events, and a name alone does not say that it is the same one.
+        shared = sorted(records.readings.keys() & fitted.events.keys())
+        for asset in shared:
+            if not _same_readings(records, fitted, asset):
+                raise InvalidInput(
+                    f"asset {asset!r} had events in the fit, and has other readings now. Give its "
+                    "`events` too, or events=[] if it is another asset and has had none",
+                    field="events",
+                )
+        return replace(records, events={asset: fitted.events[asset] for asset in shared})
+
+    def _timelines(self, records: Records) -> list[Timeline]:
+        return records.timelines(self._limits, self.end_of_life == "maintenance")
+
+    def _urgency(self, draft: Draft) -> float:
+        """The 5 % point of the life, as a date where there are dates. Failed assets come first."""
+        if draft.law is None or draft.status == "failed":
+            return math.inf if draft.law is None else -math.inf
+        early = draft.law.quantile(0.05)
+        return (time_after(draft, early) or math.inf) if self.axis.kind == "timestamp" else early
+
+    @cached_property
+    def _fitted_drafts(self) -> list[Draft]:
+        assert self.records is not None
+        return self._drafted(self.records)
+
+    def _drafts(self, records: Records) -> list[Draft]:
+        return self._fitted_drafts if records is self.records else self._drafted(records)
+
+    def _drafted(self, records: Records) -> list[Draft]:
+        return draft_predictions(self._timelines(records), self.axis, self._limits, self.trained)
+
+    def _predictions(self, records: Records, question: Question) -> Predictions:
+        question.check()
+        items, shared = [], {"model": {"method": self.trained.method}}
+        for draft in sorted(self._drafts(records), key=self._urgency):
+            item = {"asset": draft.asset, **draft.summary(self.axis, self._limits), **shared}
+            if draft.law is not None:
+                timeline = draft.timeline
+                item |= answers(draft.law, question, self.axis, timeline.as_of, timeline.pace)
+            items.append(item | {"end_of_life": self.end_of_life})
+        return Predictions(items, records.warnings)
+
+
+def _records(readings: Any, events: Any, known: Known, read: Mapping[str, Any]) -> Records:
+    def given(table: Any, said: Mapping[str, Any]) -> Given | None:
+        if table is None or isinstance(table, Given):
+            return table
+        try:
+            options = ReadOptions.model_validate(said)
+        except ValidationError as error:
+            raise refusal(error, "read") from None
+        return Given(from_frame(table), options, bool(read.get("skip_bad_rows")))
+
+    own, of_events = split_options(read, readings is not None)
+    return read_records(given(readings, own), given(events, of_events), known)
+
+
+def _same_readings(ours: Records, theirs: Records, asset: str) -> bool:
+    (times, signals), (other_times, others) = (
+        records.readings.get(asset, (np.empty(0), {})) for records in (ours, theirs)
+    )
+    return (
+        np.array_equal(times, other_times)
+        and signals.keys() == others.keys()
+        and all(np.array_equal(signals[name], others[name], equal_nan=True) for name in signals)
+    )
