@@ -72,7 +72,7 @@ def test_it_answers_as_the_service_does(run, embedded_api):
     [
         ("time,x\n1,1", (), "say what failure is"),
         ("time,x\n1,1", ("--fail-above", "ten"), "'ten' is not a number"),
-        ("time,x,y\n1,1,1", ("--fail-above", 9), "The file has: x, y"),
+        ("time,x,y\n1,1,1", ("--fail-above", 9), "The table has: x, y"),
         ("time,x\n1,1\n2,oops", ("--fail-above", 9), "Row 2 (line 3), column 'x'"),
         ("time,x\n1,1\n1,2", ("--fail-above", 9), "row 2 contradicts"),
         ("time,x\n01/02/2026,1", ("--fail-above", 9), "--set date_order=dmy|mdy"),
