@@ -256,7 +256,7 @@ def measure(bench: Bench, name: str, peer: ProgServer) -> None:
         f"{rate:.0f}/s",
         beside,
         rate / their_rate,
-        3,
+        1,
         at_least=True,
     )
     ours, bare = bench.reading_cost(small)

@@ -8,7 +8,7 @@ from sqlalchemy import delete, select
 from sqlalchemy.orm import Session
 
 from service.core.database import upsert
-from service.core.problems import not_found
+from service.core.problems import invalid, not_found
 from service.core.tables import now
 from service.http.paging import Page, PageRequest
 from service.keys.schemas import KeyView
@@ -29,6 +29,8 @@ def create(
     expires_at: datetime | None = None,
 ) -> tuple[Key, str]:
     """A new key, and its secret, which cannot be read again."""
+    if expires_at and not now() < expires_at < now().replace(year=9000, day=1):
+        raise invalid("expires_at", "must lie in the future, before the year 9000")
     secret = "wc_" + secrets.token_urlsafe(32)
     key = Key(name=name, digest=digest(secret), role=role, fleets=fleets, expires_at=expires_at)
     session.add(key)

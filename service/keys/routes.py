@@ -1,5 +1,4 @@
-from service.core.problems import Problem, invalid
-from service.core.tables import now
+from service.core.problems import Problem
 from service.http.paging import Page, Paging
 from service.http.web import Db, PathId, api_router
 from service.keys import operations
@@ -27,8 +26,6 @@ def list_keys(caller: Admin, paging: Paging, db: Db) -> Page[KeyView]:
 @router.post("/keys", status_code=201)
 def create_key(body: KeyRequest, caller: Admin, db: Db) -> NewKey:
     caller.require_every_fleet()
-    if body.expires_at and not now() < body.expires_at < now().replace(year=9000, day=1):
-        raise invalid("expires_at", "must lie in the future, before the year 9000")
     with db.write() as session:
         return NewKey.of(
             *operations.create(session, body.name, body.role, body.fleets, body.expires_at)

@@ -4,7 +4,6 @@ import orjson
 from fastapi import Depends, Query, Request, Response
 
 from service.assets import operations as assets
-from service.core.tables import Json
 from service.fleets import operations as fleets
 from service.http.paging import Page, Paging
 from service.http.web import Db, Name, PathName, api_router
@@ -19,7 +18,7 @@ from service.predictions.staleness import FRESH
 router = api_router("Predictions")
 
 
-def _json(body: Json) -> Response:
+def _json(body: object) -> Response:
     """Stored summaries are already in the view's shape; checking them again is most of the cost."""
     return Response(orjson.dumps(body, option=orjson.OPT_UTC_Z), media_type="application/json")
 

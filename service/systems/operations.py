@@ -1,6 +1,6 @@
 """Storing systems and their plans, and queueing their assessments."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from sqlalchemy import Select, delete, exists, insert, select
@@ -154,6 +154,9 @@ def note_change(session: Session, system: System) -> None:
         system.changes += 1
         job, queue = AssessPlan(system_id=system.id), _queue(system, len(system.plan["tasks"]))
         enqueue(session, job, queue=queue, fleets=system.fleets, key=_plan_job(system))
+
+
+Staleness = Callable[[Session, System], bool]
 
 
 def members_are_stale(session: Session, system: System) -> bool:

@@ -1,20 +1,18 @@
 import time
-from collections.abc import Callable
+from functools import partial
 from typing import Annotated
 
 import orjson
 from anyio import to_thread
 from fastapi import Body, Depends, Path, Request, Response
-from sqlalchemy.orm import Session
 
-from service.core.tables import Json
+from service.core.database import Database
 from service.http.paging import Page, Paging
 from service.http.web import Db, PathId, PathName, api_router
 from service.jobs.waiting import WAITS, JobAnswer, job_route, wait_asked, wait_while
 from service.keys.access import Caller, Operator, Reader
 from service.systems import bodies, operations, showing
 from service.systems.schemas import AssessmentRequest, ProductionPlan, SystemDefinition
-from service.systems.tables import System
 from service.systems.views import (
     AssessmentItem,
     AssessmentView,
@@ -37,12 +35,13 @@ _DEFINITION = {
 
 
 async def _wait_out(
-    request: Request, name: str, caller: Caller, is_stale: Callable[[Session, System], bool]
+    request: Request, name: str, caller: Caller, is_stale: operations.Staleness
 ) -> None:
-    def stale(session: Session) -> bool:
-        return is_stale(session, operations.get(session, name, caller))
-
-    await wait_while(request, lambda: request.app.state.db.query(stale))
+    db: Database = request.app.state.db
+    await wait_while(
+        request,
+        partial(db.query, lambda session: is_stale(session, operations.get(session, name, caller))),
+    )
 
 
 async def _fresh_plan(request: Request, system: SystemName, caller: Reader) -> None:
@@ -154,7 +153,7 @@ def get_assessment(system: SystemName, assessment_id: PathId, caller: Reader, db
         return _json(showing.assessment(session, owner, assessment_id))
 
 
-def _json(body: Json) -> Response:
+def _json(body: object) -> Response:
     return Response(orjson.dumps(body), media_type="application/json")
 
 
