@@ -66,12 +66,12 @@ def learn(attempt: Attempt, job: LearnIndex) -> None:
     """Fit again on the finished cycles; the new version takes over only if it is no worse."""
     _score_pending(
         attempt, job.fleet_id, finish=False
-    )  # so that the holder has been tried on the latest cycle
+    )  # so that the active one has been tried on the latest cycle
     with attempt.db.read() as session:
         fleet = fleets.get_by_id(session, job.fleet_id)
-        state, holder = operations.existing_state(session, fleet), operations.active(session, fleet)
-        stored = holder.request if holder else {"method": "auto"}
-        request, old = IndexRequest.model_validate(stored), holder and operations.load(holder)
+        state, active = operations.existing_state(session, fleet), operations.active(session, fleet)
+        stored = active.request if active else {"method": "auto"}
+        request, old = IndexRequest.model_validate(stored), active and operations.load(active)
         cycles = learning.stored_cycles(session, fleet, request.assets)
     asked = state.requests_made
     if not state.learns or not learning.finished(fleet, cycles):
@@ -90,13 +90,13 @@ def learn(attempt: Attempt, job: LearnIndex) -> None:
             state.basis, state.refusal = basis, f"The last try gave none: {refusal}."
         return
     settled = (
-        holder and old and old.thresholds.failure and not learning.was_premature(holder, cycles)
+        active and old and old.thresholds.failure and not learning.was_premature(active, cycles)
     )
     index, better, reason = found.index, True, "The fleet had no index from a whole cycle."
     with attempt.write() as session:
         fleet = fleets.lock_by_id(session, fleet.id)
-        if holder and old and settled:
-            better, reason = learning.contest(session, holder, found, chosen)
+        if active and old and settled:
+            better, reason = learning.should_replace(session, active, found, chosen)
             index = index.on_scale_of(old)
         version = learning.store(
             session, fleet, attempt.job.id, stored, found, index, chosen, reason
@@ -105,7 +105,7 @@ def learn(attempt: Attempt, job: LearnIndex) -> None:
         _score_all(attempt, version)
     with attempt.finish() as session:
         fleet, state, version = _finished(session, version)
-        if state.request_in_force > asked or state.active_id != (holder and holder.id):
+        if state.request_in_force > asked or state.active_id != (active and active.id):
             version.reason = "Another index was asked for during the fit."
             return
         state.basis = basis
@@ -124,7 +124,7 @@ def filter_health(attempt: Attempt, job: FilterHealth) -> None:
 
 
 def _fit(
-    attempt: Attempt, fleet: Fleet, request: IndexRequest, chosen: list[learning.Stored]
+    attempt: Attempt, fleet: Fleet, request: IndexRequest, chosen: list[learning.StoredCycle]
 ) -> Fit:
     with attempt.db.read() as session:
         cycles = [

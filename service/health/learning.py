@@ -10,6 +10,7 @@ from sqlalchemy import select, update
 from sqlalchemy.orm import Session, aliased
 
 from prognostics.arrays import Floats, Ints
+from prognostics.cautions import CautionKind, cautioned
 from prognostics.errors import CannotFit
 from prognostics.health import HEALTH
 from prognostics.health.fitting import Fit
@@ -32,13 +33,15 @@ from service.health.schemas import IndexRequest
 from service.health.tables import IndexState, IndexVersion, Progress, TrialRecord, Value
 from service.models.operations import void_models
 
-_LATEST_CYCLES = 12
-_GROWTH = 1.2
-_LOADED_AT_ONCE = 20
+_LATEST_CYCLES = 12  # to learn from: more add time, and little else
+_REFIT_GROWTH = 1.2  # times the cycles, or a cycle's batches, that the last fit saw
+_TRACES_IN_MEMORY = 20
+_NO_THRESHOLD = CautionKind("no_threshold", "warning", "The health index has no failure level.")
+_UNSOUND = CautionKind("unsound_index", "critical", "The index does not track its own training.")
 
 
 @dataclass(frozen=True, eq=False)
-class Stored:
+class StoredCycle:
     """A cycle's batches that are not excluded and still have their samples.
 
     `complete` is False while the last batch lies well before the event, and none has followed:
@@ -61,7 +64,9 @@ class Stored:
         )
 
 
-def stored_cycles(session: Session, fleet: Fleet, assets: Sequence[str] | None) -> list[Stored]:
+def stored_cycles(
+    session: Session, fleet: Fleet, assets: Sequence[str] | None
+) -> list[StoredCycle]:
     """The cycles that are long enough to learn from, by the time of their last batch."""
     members = select(Asset.id, Asset.name).join(Progress).where(Asset.fleet_id == fleet.id)
     cycles = []
@@ -83,7 +88,7 @@ def stored_cycles(session: Session, fleet: Fleet, assets: Sequence[str] | None) 
             )
             recipes = [rows[part.start + i].recipe for i in at]
             cycles.append(
-                Stored(
+                StoredCycle(
                     asset_id,
                     name,
                     ids[part][at],
@@ -97,7 +102,7 @@ def stored_cycles(session: Session, fleet: Fleet, assets: Sequence[str] | None) 
     return sorted(cycles, key=lambda cycle: (cycle.times[-1], cycle.asset))
 
 
-def finished(fleet: Fleet, cycles: Sequence[Stored]) -> list[Stored]:
+def finished(fleet: Fleet, cycles: Sequence[StoredCycle]) -> list[StoredCycle]:
     """Those that show where a life ends. Replacements do not, where failures are to be forecast."""
     failed = [cycle for cycle in cycles if cycle.ending == "failed"]
     if failed and fleet.settings.get("end_of_life") != "maintenance":
@@ -105,7 +110,9 @@ def finished(fleet: Fleet, cycles: Sequence[Stored]) -> list[Stored]:
     return [cycle for cycle in cycles if is_finished(cycle.ending)]
 
 
-def for_training(fleet: Fleet, cycles: Sequence[Stored], request: IndexRequest) -> list[Stored]:
+def for_training(
+    fleet: Fleet, cycles: Sequence[StoredCycle], request: IndexRequest
+) -> list[StoredCycle]:
     """The latest finished cycles. Else the running ones of the assets named, or the longest."""
     if not cycles:
         raise CannotFit(f"an index needs a cycle with the traces of {FEWEST_BATCHES} batches")
@@ -116,7 +123,7 @@ def for_training(fleet: Fleet, cycles: Sequence[Stored], request: IndexRequest) 
     return chosen[-_LATEST_CYCLES:]
 
 
-def basis_of(fleet: Fleet, cycles: Sequence[Stored], chosen: Sequence[Stored]) -> Json:
+def basis_of(fleet: Fleet, cycles: Sequence[StoredCycle], chosen: Sequence[StoredCycle]) -> Json:
     digest = hashlib.sha256(b"".join(cycle.ids.tobytes() for cycle in chosen)).hexdigest()
     return {"cycles": len(finished(fleet, cycles)), "digest": digest}
 
@@ -125,10 +132,12 @@ def is_due(last: Json | None, basis: Json) -> bool:
     """After every cycle, until there are so many that one more hardly matters."""
     if last is None or basis["cycles"] <= _LATEST_CYCLES:
         return last is None or basis["digest"] != last["digest"]
-    return not last["cycles"] <= basis["cycles"] < _GROWTH * last["cycles"]
+    return not last["cycles"] <= basis["cycles"] < _REFIT_GROWTH * last["cycles"]
 
 
-def opened(db: Database, session: Session, fleet: Fleet, cycle: Stored, wear: str | None) -> Cycle:
+def opened(
+    db: Database, session: Session, fleet: Fleet, cycle: StoredCycle, wear: str | None
+) -> Cycle:
     """`cycle`, reading its samples a few batches at a time when asked."""
     measured = validation.wear_at(session, fleet, wear, cycle.asset_id, cycle.times)
     load = partial(_load, db, cycle.ids)
@@ -140,7 +149,7 @@ class BatchesMoved(RuntimeError):
 
 
 def _load(db: Database, ids: Ints, positions: Ints) -> Iterator[Trace]:
-    for chunk in in_chunks(ids[positions].tolist(), _LOADED_AT_ONCE):
+    for chunk in in_chunks(ids[positions].tolist(), _TRACES_IN_MEMORY):
         with db.read() as session:
             found = dict(traces(session, chunk))
         if len(found) < len(chunk):
@@ -148,27 +157,27 @@ def _load(db: Database, ids: Ints, positions: Ints) -> Iterator[Trace]:
         yield from (found[batch_id] for batch_id in chunk)
 
 
-def was_premature(holder: IndexVersion, cycles: Sequence[Stored]) -> bool:
-    """Whether `holder` learnt from a cycle that was still running, or only partly uploaded."""
+def was_premature(active: IndexVersion, cycles: Sequence[StoredCycle]) -> bool:
+    """Whether `active` learnt from a cycle that was still running, or only partly uploaded."""
     return any(
         not seen["finished"]
         or any(
             cycle.asset_id == seen["asset_id"]
             and cycle.times[0] <= seen["last"] <= cycle.times[-1]
-            and cycle.ids.size > _GROWTH * seen["batches"]
+            and cycle.ids.size > _REFIT_GROWTH * seen["batches"]
             for cycle in cycles
         )
-        for seen in holder.cycles
+        for seen in active.cycles
     )
 
 
-def contest(
-    session: Session, holder: IndexVersion, fit: Fit, chosen: Sequence[Stored]
+def should_replace(
+    session: Session, active: IndexVersion, fit: Fit, chosen: Sequence[StoredCycle]
 ) -> tuple[bool, str]:
-    """Whether a new fit should replace `holder`, and why. Both are judged on the training cycles
-    that `holder` has not seen, the new one as fitted without them."""
+    """Whether a new fit should replace `active`, and why. Both are judged on the training cycles
+    that `active` has not seen, the new one as fitted without them."""
     records = session.scalars(
-        select(TrialRecord).where(TrialRecord.index_id == holder.id, ~TrialRecord.refitted)
+        select(TrialRecord).where(TrialRecord.index_id == active.id, ~TrialRecord.refitted)
     ).all()
     pairs = [
         (found, validation.trial_of(held))
@@ -177,16 +186,16 @@ def contest(
         if held.asset_id == chosen[c].asset_id
         and chosen[c].times[0] <= held.first <= chosen[c].times[-1]
     ]
-    if holder.validation == "passed" and not (fit.sound and fit.ranking[0].validated):
-        return False, f"Version {holder.id} is validated, and this one is not."
+    if active.validation == "passed" and not (fit.sound and fit.ranking[0].validated):
+        return False, f"Version {active.id} is validated, and this one is not."
     if not pairs:
-        return True, f"The cycles that version {holder.id} learnt from have changed."
+        return True, f"The cycles that version {active.id} learnt from have changed."
     new, old = ([pair[i] for pair in pairs] for i in (0, 1))
     return no_worse(new, old), (
         f"On {len(pairs)} unseen cycle(s) its Spearman correlation is {mean_spearman(new):.2f} and "
         f"its error {100 * (mean_error(new) or 0):.0f} % of a life, against "
         f"{mean_spearman(old):.2f} and {100 * (mean_error(old) or 0):.0f} % for version "
-        f"{holder.id}."
+        f"{active.id}."
     )
 
 
@@ -197,19 +206,21 @@ def store(
     request: Json,
     fit: Fit,
     index: HealthIndex,
-    chosen: Sequence[Stored],
+    chosen: Sequence[StoredCycle],
     reason: str | None,
 ) -> IndexVersion:
     """Add a version, which its job has yet to finish. One that has a `reason` is automatic."""
     warnings = list(fit.warnings)
     if index.thresholds.failure is None:
         warnings.append(
-            "There is no failure threshold, because no training cycle ended at a worn level. Post "
-            "the maintenance events, or give the option `failure`."
+            _NO_THRESHOLD(
+                "There is no failure threshold, because no training cycle ended at a worn level. "
+                "Post the maintenance events, or give the option `failure`."
+            )
         )
     if not fit.sound:
         warnings.append(
-            "The index does not even rise steadily over the cycles that it learnt from."
+            _UNSOUND("The index does not even rise steadily over the cycles that it learnt from.")
         )
     ranking = [
         {
@@ -237,7 +248,7 @@ def store(
         sound=fit.sound,
         recipes_differ=len({recipe for cycle in chosen for recipe in cycle.recipes}) > 1,
         cycles=[cycle.outline() for cycle in chosen],
-        report=jsonable({"ranking": ranking, "training": training, "warnings": warnings}),
+        report=jsonable({"ranking": ranking, "training": training, **cautioned(warnings)}),
         data=pack(index.state()),
     )
     session.add(version)

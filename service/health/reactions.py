@@ -4,7 +4,9 @@ import numpy as np
 from sqlalchemy import bindparam, func, select, update
 from sqlalchemy.orm import Session
 
+from prognostics.cautions import Caution, CautionKind
 from prognostics.chain.drafting import Draft
+from prognostics.health import HEALTH
 from service.batches.annotations import AnnotationChanged, announced_maintenance
 from service.batches.store import BatchesChanged
 from service.batches.tables import Batch
@@ -20,12 +22,23 @@ from service.health.tables import IndexState, IndexVersion, Progress, Value
 from service.jobs.operations import JobEnded
 from service.predictions.issuing import PredictionsDrafted
 
-_DAY = 86_400
+_SECONDS_A_DAY = 86_400
 _STATE = select(IndexState.refusal).where(IndexState.fleet_id == bindparam("fleet"))
+_NO_INDEX = CautionKind("no_health_index", "warning", "The fleet's batches have no index yet.")
+_UNTESTED = CautionKind("index_untested", "warning", "No unseen cycle has tested the index.")
+_FAILED = CautionKind("index_failed", "critical", "The index did not track wear when tested.")
+_HARD_ALARM = CautionKind("hard_alarm", "critical", "An alarm calls for maintenance.")
+_SUSPECT_BATCH = CautionKind("suspect_batch", "warning", "The latest batch is faulty or unusual.")
+_JUMP = CautionKind("index_jumped", "warning", "The index jumped, as after a retuning.")
 _NOT_VALIDATED = {
-    "untested": "The health index is not validated: no unseen cycle has tested it yet.",
-    "failed": "The health index is not validated: it did not track wear where it was tested. "
-    "Do not act on this prediction.",
+    "untested": _UNTESTED(
+        "The health index is not validated: no unseen cycle has tested it yet.", HEALTH
+    ),
+    "failed": _FAILED(
+        "The health index is not validated: it did not track wear where it was tested. "
+        "Do not act on this prediction.",
+        HEALTH,
+    ),
 }
 _LATEST_BATCH = {
     "spike": "lies far from the trend, so it is left out unless the next ones confirm it",
@@ -100,18 +113,18 @@ def describe_index(session: Session, drafted: PredictionsDrafted) -> None:
     for asset_id, draft in drafted.drafts.items():
         if version is None:
             why = state.refusal or "Post the event that ended a cycle, and one is built."
-            draft.warnings.append(f"The fleet has no health index yet. {why}")
+            draft.warnings.append(_NO_INDEX(f"The fleet has no health index yet. {why}"))
         else:
             _mark(draft, version)
             draft.warnings += _concerns(draft, concerns.get(asset_id, {}))
         if alarms.get(asset_id, EARLIEST) > draft.timeline.current.start:
             draft.warnings.append(
-                f"A hard alarm at {axis.show(alarms[asset_id])} calls for maintenance."
+                _HARD_ALARM(f"A hard alarm at {axis.show(alarms[asset_id])} calls for maintenance.")
             )
         if axis.counts and draft.law and (pace := draft.timeline.pace):
-            days = draft.law.quantile(np.array([0.05, 0.5, 0.95])) * pace / _DAY
+            days = draft.law.quantile(np.array([0.05, 0.5, 0.95])) * pace / _SECONDS_A_DAY
             left = dict(zip(("lower", "median", "upper"), days.tolist(), strict=True))
-            draft.extra["days"] = left | {"batches_a_day": _DAY / pace}
+            draft.extra["days"] = left | {"batches_a_day": _SECONDS_A_DAY / pace}
 
 
 def _mark(draft: Draft, version: IndexVersion) -> None:
@@ -126,18 +139,17 @@ def _mark(draft: Draft, version: IndexVersion) -> None:
         draft.warnings.insert(0, _NOT_VALIDATED[version.validation])
 
 
-def _concerns(draft: Draft, concerns: Json) -> list[str]:
+def _concerns(draft: Draft, concerns: Json) -> list[Caution]:
     times = draft.timeline.current.times
     if not times.size:
         return []
     warnings = [
-        f"The latest batch, {concerns[flag]['batch']!r}, {what}."
+        _SUSPECT_BATCH(f"The latest batch, {concerns[flag]['batch']!r}, {what}.", HEALTH)
         for flag, what in _LATEST_BATCH.items()
         if flag in concerns and concerns[flag]["time"] == times[-1]
     ]
     if "jump" in concerns and concerns["jump"]["time"] >= times[0]:
-        warnings.append(
-            f"The index jumped shortly before batch {concerns['jump']['batch']!r}. If the tool was "
-            "retuned, post a `retuned` annotation."
-        )
+        batch = concerns["jump"]["batch"]
+        remedy = "If the tool was retuned, post a `retuned` annotation."
+        warnings.append(_JUMP(f"The index jumped shortly before batch {batch!r}. {remedy}", HEALTH))
     return warnings

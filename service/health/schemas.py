@@ -12,7 +12,7 @@ from prognostics.health.quality import Quality
 from prognostics.storage import jsonable
 from service.core.tables import Json
 from service.fleets.time_axis import Time
-from service.http.web import Name, Schema, View, examples
+from service.http.web import Cautioned, Name, Schema, View, examples
 
 
 class IndexRequest(Schema):
@@ -132,7 +132,7 @@ class RecipeSummary(View):
         )
 
 
-class IndexView(View):
+class IndexView(Cautioned):
     id: int
     method: str
     """For `auto`, the method that it chose."""
@@ -151,7 +151,6 @@ class IndexView(View):
     trials: list[TrialView]
     """On cycles that the index did not learn from: the latest hundred."""
     ranking: list[Contender]
-    warnings: list[str]
 
 
 class Variable(View):

@@ -7,6 +7,7 @@ import numpy as np
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
+from prognostics.cautions import CautionKind, cautioned, cautions_in
 from service.assets import operations as assets
 from service.assets.tables import Asset
 from service.batches.tables import Batch
@@ -23,6 +24,9 @@ from service.http.paging import Page, PageRequest
 _SHOWN_TRIALS = 100
 _LARGE_MISS = 0.25  # of the index's rise: further from the threshold, it says little of the end
 _MOST_FILTERED = 20_000  # batches
+_POOR_THRESHOLD = CautionKind(
+    "poor_threshold", "warning", "Unseen cycles ended far from the index's threshold."
+)
 
 
 def index_view(session: Session, fleet: Fleet, version: IndexVersion) -> IndexView:
@@ -37,11 +41,13 @@ def index_view(session: Session, fleet: Fleet, version: IndexVersion) -> IndexVi
         .limit(_SHOWN_TRIALS)
     ).all()
     misses = [abs(held.trial["miss"]) for held, _ in records if held.trial["miss"] is not None]
-    warnings = list(version.report["warnings"])
+    warnings = cautions_in(version.report)
     if misses and np.median(misses) > _LARGE_MISS:
         warnings.append(
-            "The threshold carries badly: unseen cycles ended "
-            f"{100 * np.median(misses):.0f} % of the index's rise away from it."
+            _POOR_THRESHOLD(
+                "The threshold carries badly: unseen cycles ended "
+                f"{100 * np.median(misses):.0f} % of the index's rise away from it."
+            )
         )
     names = ("id", "validation", "automatic", "reason", "request", "created_at")
     shown = {
@@ -51,7 +57,7 @@ def index_view(session: Session, fleet: Fleet, version: IndexVersion) -> IndexVi
         "rebaseline": index.baseline > 0,
         "thresholds": asdict(index.thresholds),
         "recipes": recipes,
-        "warnings": warnings,
+        **cautioned(warnings),
         "training": [
             cycle | {end: axis.show(cycle[end]) for end in ("first", "last")}
             for cycle in version.report["training"]

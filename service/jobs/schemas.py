@@ -1,6 +1,9 @@
 from datetime import datetime
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
+from pydantic import AfterValidator
+
+from service.core.cautions import with_cautions
 from service.core.problems import ProblemDocument
 from service.core.tables import Json
 from service.http.web import View
@@ -19,7 +22,7 @@ class JobView(View):
     """The share done, 0 to 1."""
     message: str | None
     attempts: int
-    result: Json | None = None
+    result: Annotated[Json | None, AfterValidator(with_cautions)] = None
     """What the request would have answered had it waited. Lists leave it out."""
     result_url: str | None
     error: ProblemDocument | None

@@ -2,11 +2,14 @@
 
 import numpy as np
 
+from prognostics.caution_kinds import UNSOUND_LOOP
+from prognostics.cautions import cautioned
 from prognostics.control.allocation import Allocation, allocate, factor
 from prognostics.control.figures import figures, gains, with_steps
 from prognostics.control.lqr import design
 from prognostics.control.report import Tuning
 from prognostics.errors import InvalidInput
+from service.http.web import CautionView
 from service.loops.definition import LoopDefinition
 from service.loops.schemas import LoopDesign
 
@@ -33,13 +36,15 @@ def design_at(
         made = made.reallocated(delivered)
     shown = with_steps(made, figures(made, delivered))
     unstable = "The loop is unstable at this efficiency: these gains must not be used there."
+    warnings = [*made.warnings, *[UNSOUND_LOOP(unstable)] * (not shown.stable)]
     return LoopDesign(
         **vars(gains(made)),
         **vars(shown),
         **{name: getattr(plant, name).tolist() for name in "ABCD"},
         rho=tuning.rho,
         time_unit=definition.plant.time_unit,
-        warnings=[*made.warnings, *[unstable] * (not shown.stable)],
+        warnings=warnings,
+        cautions=[CautionView(**each) for each in cautioned(warnings)["cautions"]],
     )
 
 

@@ -13,6 +13,7 @@ from prognostics.control.planning import prepare
 from prognostics.control.redundancy import load_transfer, shared_reliability
 from prognostics.errors import InvalidInput
 from prognostics.storage import pack, unpack
+from service.core.cautions import with_cautions
 from service.core.problems import Problem
 from service.jobs.attempt import Attempt, task
 from service.loops import operations, watching
@@ -71,7 +72,9 @@ def check_loop(attempt: Attempt, job: CheckLoop) -> None:
 def study_loop(attempt: Attempt, job: StudyLoop) -> None:
     if parts := attempt.parts():
         sums = [unpack(b64decode(part["sums"])) for part in parts]
-        attempt.result = asdict(study.summarise(_plan(attempt, attempt.job.id), sums))
+        attempt.result = with_cautions(
+            asdict(study.summarise(_plan(attempt, attempt.job.id), sums))
+        )
         with attempt.finish() as session:
             operations.drop_study_plan(session, attempt.job.id)
         return

@@ -116,7 +116,7 @@ def put(session: Session, caller: Caller, name: str, wanted: LoopDefinition) -> 
         return row, False
     before = members(session, row)
     withdraw_advice(session, row, before, "The loop's definition has changed.")
-    _seat(session, row, wanted)
+    _assign_actuators(session, row, wanted)
     row.definition, row.fleets = new, wanted.fleets
     after = members(session, row)
     for member in before:
@@ -129,7 +129,7 @@ def put(session: Session, caller: Caller, name: str, wanted: LoopDefinition) -> 
         scales = wanted.build().shock_scales(tuning.rho)
         for member in after:
             _set_scale(session, member, float(scales[member.input]))
-        _changed(session, row, after)
+        _note_change(session, row, after)
     return row, not old
 
 
@@ -160,10 +160,10 @@ def retune(
     recommendation_id: int | None = None,
 ) -> Retuning:
     """Record that the locked loop runs under `tuning`, from `times`: one for each actuator."""
-    loop, seated = definition_of(row).build(), members(session, row)
+    loop, actuators = definition_of(row).build(), members(session, row)
     design, scales = loop.design(tuning.rho), loop.shock_scales(tuning.rho)
     effects: list[Json] = []
-    for i, member in enumerate(seated):
+    for i, member in enumerate(actuators):
         axis, scale = TimeAxis.of(member.fleet), float(scales[member.input])
         time = axis.parse(times[i], "time") if times else member.timeline(session).as_of
         _set_scale(session, member, scale, time)
@@ -181,21 +181,21 @@ def retune(
     )
     session.add(retuning)
     row.q, row.r = tuning.q, tuning.r
-    _changed(session, row, seated)
+    _note_change(session, row, actuators)
     return retuning
 
 
 def record_retuning(session: Session, caller: Caller, name: str, said: NewRetuning) -> Retuning:
     """`retune` on a user's word, which takes the place of any advice."""
     row = lock(session, get(session, caller, name))
-    seated = members(session, row)
-    withdraw_advice(session, row, seated, "Another tuning was recorded.")
-    times = None if said.time is None else [said.time] * len(seated)
+    actuators = members(session, row)
+    withdraw_advice(session, row, actuators, "Another tuning was recorded.")
+    times = None if said.time is None else [said.time] * len(actuators)
     return retune(session, row, said.tuning, by=caller.name, note=said.note, times=times)
 
 
-def withdraw_advice(session: Session, row: Loop, seated: Sequence[Member], why: str) -> None:
-    for member in seated:
+def withdraw_advice(session: Session, row: Loop, actuators: Sequence[Member], why: str) -> None:
+    for member in actuators:
         withdraw(session, member.advice_target(row), why)
 
 
@@ -231,14 +231,14 @@ def drop_study_plan(session: Session, job_id: int) -> None:
     session.execute(delete(StudyPlan).where(StudyPlan.job_id == job_id))
 
 
-def _changed(session: Session, row: Loop, seated: Sequence[Member]) -> None:
+def _note_change(session: Session, row: Loop, actuators: Sequence[Member]) -> None:
     row.revision, row.updated_at, row.watch = row.revision + 1, now(), None
     session.flush()
-    for fleet_id in sorted({member.fleet.id for member in seated}):
+    for fleet_id in sorted({member.fleet.id for member in actuators}):
         request_check(session, row, fleet_id)
 
 
-def _seat(session: Session, row: Loop, wanted: LoopDefinition) -> None:
+def _assign_actuators(session: Session, row: Loop, wanted: LoopDefinition) -> None:
     session.execute(delete(LoopActuator).where(LoopActuator.loop_id == row.id))
     for i, (each, number) in enumerate(zip(wanted.actuators, wanted.inputs, strict=True)):
         fleet = fleets.find(session, each.fleet)

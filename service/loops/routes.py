@@ -7,7 +7,6 @@ from pydantic import BeforeValidator
 from prognostics.control.allocation import Allocation
 from prognostics.control.redundancy import Redundancy
 from prognostics.control.report import Tuning
-from prognostics.control.study import LoopStudy
 from service.core.database import Database
 from service.http.paging import Page, Paging
 from service.http.web import Db, Name, Schema, api_router
@@ -19,6 +18,7 @@ from service.loops.schemas import (
     AllocationStudyRequest,
     LoadTransferRequest,
     LoopDesign,
+    LoopStudy,
     LoopStudyRequest,
     LoopView,
     NewRetuning,

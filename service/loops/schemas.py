@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
+from prognostics.control import study
 from prognostics.control.figures import Gains, LoopFigures, Matrix
 from prognostics.control.loop import Objective, ShockMap, TuningLimits
 from prognostics.control.policies import Policy, PolicyName
@@ -14,7 +15,7 @@ from prognostics.control.report import Advice, Tuning
 from prognostics.control.rules import AlarmRule
 from prognostics.control.study import Settings
 from service.fleets.time_axis import Time
-from service.http.web import Name, Schema, Seed, View, examples
+from service.http.web import CautionView, Name, Schema, Seed, View, examples
 from service.loops.definition import LoopDefinition, Positive, Reliability
 from service.loops.tables import Loop, Retuning
 
@@ -76,6 +77,7 @@ class LoopDesign(LoopFigures, Gains):
     D: Matrix
     time_unit: str
     warnings: list[str]
+    cautions: list[CautionView]
 
 
 class NewRetuning(Schema):
@@ -188,7 +190,7 @@ class AdviceInputs:
     command_limits: list[float] | None
     step_size: float
     actuators: list[ActuatorInput]
-    method: str
+    method: str = "wear_shock"
     law: str = "exact"
 
 
@@ -198,6 +200,14 @@ class Reconfiguration(Advice):
 
     inputs: AdviceInputs
     next_inspection_due: Time | None
+    cautions: list[CautionView]
+
+
+@dataclass(frozen=True, kw_only=True)
+class LoopStudy(study.LoopStudy):
+    """The policies compared."""
+
+    cautions: list[CautionView]
 
 
 class StudiedPolicy(Schema):

@@ -1,9 +1,11 @@
 """A stored loop with its actuators' models and latest levels, as the mathematics takes it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from sqlalchemy.orm import Session
 
+from prognostics.caution_kinds import APPROXIMATE, ASSUMPTION
+from prognostics.cautions import cautioned
 from prognostics.chain.clock_units import seconds_in_setting
 from prognostics.chain.timeline import Timeline, limit_reached
 from prognostics.control import loop as control
@@ -14,6 +16,7 @@ from prognostics.control.report import Tuning
 from prognostics.control.search import Target
 from prognostics.control.wear_shock import WearShockModel
 from service.core.problems import Problem, invalid
+from service.core.tables import Json
 from service.fleets.time_axis import TimeAxis
 from service.loops import operations
 from service.loops.definition import LoopDefinition
@@ -116,8 +119,9 @@ class LoopState:
             [unit.shown for unit in self.units],
             weakest.method,
         )
+        members: Json = vars(advice) | cautioned(dict.fromkeys(warnings))
         return Reconfiguration(
-            **vars(replace(advice, warnings=list(dict.fromkeys(warnings)))),
+            **members,
             inputs=inputs,
             next_inspection_due=self.axis.show(weakest.due(advice.next_inspection)),
         )
@@ -187,10 +191,14 @@ def _inspect(session: Session, member: Member) -> Inspected:
     warnings = list(model.report.get("warnings", ()))
     if trained.calibration or len(trained.members) > 1 or model.options.law != "exact":
         warnings.append(
-            f"This uses the model's exact law. The predictions of {fleet.name!r} are recalibrated, "
-            "pooled or approximated, and may differ."
+            APPROXIMATE(
+                f"This uses the model's exact law. The predictions of {fleet.name!r} are "
+                "recalibrated, pooled or approximated, and may differ."
+            )
         )
     if condition.plan:
-        warnings.append(f"A retuning of {name!r} dated after its latest data is taken as in force.")
+        warnings.append(
+            ASSUMPTION(f"A retuning of {name!r} dated after its latest data is taken as in force.")
+        )
     method = next(name for name, each in trained.members if each is model)
     return Inspected(member, timeline, actuator, shown, method, warnings)

@@ -17,6 +17,8 @@ from service.loops.tables import Loop
 from service.recommendations.operations import Desk, Proposal
 from service.recommendations.tables import Recommendation
 
+_DATE_NOISE = 0.02  # of the life: a date that moves by less is not told again
+
 
 @dataclass(frozen=True)
 class Finding:
@@ -44,7 +46,7 @@ def check(state: LoopState, on_offer: Json | None) -> Finding | None:
     if not at_risk(today):
         return Finding("met", "The tuning in force meets the target.")
     # An engineer may be checking the gains on offer, so they stand for as long as they would do.
-    if on_offer and not at_risk(_under(today, Tuning(*on_offer["after"]))):
+    if on_offer and not at_risk(_with_tuning(today, Tuning(*on_offer["after"]))):
         return Finding("at_risk", "The retuning that was advised would still meet the target.")
     return None
 
@@ -72,7 +74,7 @@ def advise(state: LoopState) -> Finding:
         # Other gains are other advice: what is accepted must be what was read.
         signature=repr(basis),
         severity=2 * unit.shown.failed,
-        tolerance=0.02 * (age + left) * (unit.timeline.pace or 0),
+        tolerance=_DATE_NOISE * (age + left) * (unit.timeline.pace or 0),
         urgency=-1.0 if unit.shown.failed else left and left / (age + left),
         figures={"time_left": left, "model_id": unit.shown.model_id},
         details=asdict(advice),
@@ -90,9 +92,9 @@ def publish(session: Session, row: Loop, finding: Finding) -> None:
     }
     if finding.status == "at_risk" and finding.proposal is None:
         return
-    seated = operations.members(session, row)
-    desk = Desk(session, [member.advice_target(row) for member in seated])
-    for member in seated:
+    actuators = operations.members(session, row)
+    desk = Desk(session, [member.advice_target(row) for member in actuators])
+    for member in actuators:
         target = member.advice_target(row)
         standing = desk.standing(target)
         if finding.proposal and member.input == finding.input:
@@ -105,7 +107,7 @@ def publish(session: Session, row: Loop, finding: Finding) -> None:
     desk.commit()
 
 
-def _under(today: Situation, tuning: Tuning) -> Situation:
+def _with_tuning(today: Situation, tuning: Tuning) -> Situation:
     scales = today.loop.shock_scales(tuning.rho)
     units = [replace(unit, shock_scale=float(scales[unit.input])) for unit in today.actuators]
     return replace(today, actuators=units, tuning=tuning)

@@ -6,6 +6,7 @@ from prognostics.errors import CannotFit, InvalidInput
 from prognostics.history import History
 from prognostics.training import Trained, takes_over, train
 from service.core.announcements import announce
+from service.core.cautions import with_cautions
 from service.core.tables import Json
 from service.fleets import operations as fleets
 from service.fleets.tables import Fleet
@@ -108,7 +109,7 @@ def _row(fleet: Fleet, trained: Trained, digest: str, request: Json, automatic: 
         automatic=automatic,
         fingerprint=digest,
         meaning=fleets.model_digest(fleet),
-        report=trained.report(),
+        report=with_cautions(trained.report()),
         trained=trained.to_bytes(),
     )
 

@@ -1,5 +1,6 @@
 from sqlalchemy.orm import Session
 
+from prognostics.cautions import cautioned, cautions_in
 from service.assets.operations import AssetsOutdated, Refresh, request_refresh
 from service.core.problems import Problem
 from service.events.store import EventsChanged
@@ -13,6 +14,7 @@ from service.models.operations import ModelTrained
 from service.notifications.outbox import emit
 
 _AFTER_FAILED_REFRESH_SECONDS = 60
+MOST_WARNINGS_TOLD = 10  # in a notification, which must stay small
 
 
 def resume_refreshing(session: Session, ended: JobEnded) -> None:
@@ -58,7 +60,7 @@ def tell_of_model(session: Session, trained: ModelTrained) -> None:
         "active": trained.activated,
         "automatic": model.automatic,
         "reason": model.reason,
-        "warnings": model.report.get("warnings", [])[:10],
+        **cautioned(cautions_in(model.report)[:MOST_WARNINGS_TOLD]),
     }
     emit(session, "model.trained", url("fleets", fleet, "models", model.id), [fleet], data)
 

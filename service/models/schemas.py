@@ -8,10 +8,11 @@ from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
 from prognostics.method import Traits
 from prognostics.methods import METHODS, method_named, traits_of, usable_methods
 from prognostics.training import AutoOptions
+from service.core.cautions import with_cautions
 from service.core.problems import invalid, invalid_fields
 from service.core.tables import Json
 from service.fleets.tables import Fleet
-from service.http.web import Name, Schema, Seed, View, examples
+from service.http.web import Cautioned, Name, Schema, Seed, View, examples
 from service.models.tables import Model
 
 
@@ -68,7 +69,7 @@ def _parsed(kind: type, value: Json, field: str) -> Any:
         raise invalid_fields(errors, under=("body", field)) from None
 
 
-class ModelView(View):
+class ModelView(Cautioned):
     """A method may add members of its own."""
 
     model_config = ConfigDict(extra="allow")
@@ -99,7 +100,7 @@ class ModelView(View):
         names = ("id", "method", "automatic", "reason", "request", "fingerprint", "created_at")
         own = {name: getattr(model, name) for name in names}
         state = {"active": fleet.active_model_id == model.id, "seed": model.request.get("seed", 0)}
-        return cls.model_validate(model.report | own | state)
+        return cls.model_validate(with_cautions(model.report) | own | state)
 
 
 class MethodView(View):

@@ -10,6 +10,7 @@ from sqlalchemy import delete, func, select
 from sqlalchemy.orm import Session
 
 from service.core.announcements import announce
+from service.core.cautions import with_cautions
 from service.core.database import Database
 from service.core.problems import Problem
 from service.core.tables import Json
@@ -46,7 +47,7 @@ class CloudEvent(View):
             subject=row.subject,
             time=row.created_at,
             sequence=cursor_of(row.id),
-            data=row.data,
+            data=with_cautions(row.data),
         )
 
 

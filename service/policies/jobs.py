@@ -2,6 +2,8 @@
 
 from dataclasses import asdict, replace
 
+from prognostics.caution_kinds import ASSUMPTION
+from prognostics.cautions import cautioned
 from prognostics.chain.timeline import Timeline
 from prognostics.history import History, Signal
 from prognostics.life import RemainingLife
@@ -42,6 +44,7 @@ from service.policies.views import (
 )
 
 _LIVES_SHOWN = 1000
+_USUAL_RISK = FleetSettings().accepted_risk
 
 
 @study_task(FindPolicy)
@@ -86,7 +89,7 @@ def find_known_policy(attempt: Attempt, job: FindKnownPolicy) -> None:
     model = train(history, request.model.method, options, parameters=parameters)
     costs = Costs(**request.costs.model_dump(exclude_none=True))
     subject = Subject(model, history, time_unit=request.time_unit)
-    study = condition_study(request, 0.05)
+    study = condition_study(request, _USUAL_RISK)
     plan = search(subject, request, costs, study, None, attempt.progress)
     attempt.result = PlanView(**PlanView.members(request.kind, plan, costs, request.time_unit))
 
@@ -134,7 +137,7 @@ def forecast_spares_needed(attempt: Attempt, job: ForecastSpares) -> None:
         ends = demand.ends_by_age(subject, rule, units)
     elif rule.kind == "condition_based":
         asked = PolicyRequest.model_validate(policy.request | {"seed": request.seed})
-        study = condition_study(asked, rule.risk or 0.05)
+        study = condition_study(asked, rule.risk or _USUAL_RISK)
         ends = demand.ends_on_condition(subject, rule, units, costs, study, attempt.progress)
     else:
         ends = demand.ends_with_repairs(
@@ -147,11 +150,14 @@ def forecast_spares_needed(attempt: Attempt, job: ForecastSpares) -> None:
         )
     found = forecast_spares(*ends, **request.model_dump(exclude={"policy_id"}))
 
-    warnings = [] if policy else ["No policy is adopted, so units are taken to run to failure."]
+    warnings = (
+        []
+        if policy
+        else [ASSUMPTION("No policy is adopted, so units are taken to run to failure.")]
+    )
     if unknown := sum(law is None for _, law in units):
-        warnings.append(
-            f"Assets with no prediction ({unknown:,} of {len(units):,}) are judged by their age."
-        )
+        share = f"{unknown:,} of {len(units):,}"
+        warnings.append(ASSUMPTION(f"Assets with no prediction ({share}) are judged by their age."))
     attempt.result = SparesView(
         policy_id=policy.id if policy else None,
         time_unit=axis.unit,
@@ -166,7 +172,7 @@ def forecast_spares_needed(attempt: Attempt, job: ForecastSpares) -> None:
             )
             for index in range(request.periods)
         ],
-        warnings=warnings,
+        **cautioned(warnings),
     )
 
 

@@ -7,6 +7,7 @@ from typing import TypeVar
 
 from sqlalchemy.orm import Session
 
+from prognostics.caution_kinds import NOT_MODELLED
 from prognostics.control.loop import Actuator
 from prognostics.errors import CannotFit
 from prognostics.history import History
@@ -35,7 +36,9 @@ from service.predictions.staleness import fleet_is_stale
 
 Study = TypeVar("Study", bound=FleetStudy)
 
-_PATIENCE = timedelta(seconds=20)  # a fleet that is fed without pause is never fresh
+_LONGEST_WAIT = timedelta(seconds=20)  # a fleet that is fed without pause is never fresh
+_LOOK_AGAIN = timedelta(seconds=0.2)
+_REPAIR_PATHS = 500  # simulated, where the request names no number
 
 
 def study_task(kind: type[Study]) -> Callable[[Work[Study]], Work[Study]]:
@@ -57,13 +60,15 @@ def _put_off(attempt: Attempt, study: FleetStudy) -> bool:
         coming = models.Fit.kind in pending or (
             pending and models.usable_id(session, fleet) is None
         )
-        stale = now() - attempt.job.created_at < _PATIENCE and fleet_is_stale(session, fleet.name)
+        stale = now() - attempt.job.created_at < _LONGEST_WAIT and fleet_is_stale(
+            session, fleet.name
+        )
     if not (coming or stale):
         return False
     with attempt.db.write() as session:
         job = attempt.held(session)
         leases.retry(session, job, Problem(409, "Waiting for the fleet's model."), counts=False)
-        job.due_at = now() + timedelta(seconds=0.2)
+        job.due_at = now() + _LOOK_AGAIN
     attempt.closed = True
     return True
 
@@ -156,12 +161,14 @@ def _repairs(
         threshold=request.threshold,
         between_inspections=request.between_inspections,
         method=request.method,
-        paths=request.paths or 500,
+        paths=request.paths or _REPAIR_PATHS,
         seed=request.seed,
         time_unit=subject.time_unit,
         progress=progress,
     )
     notes = subject.caveats()
     if len(subject.modes) > 1:
-        notes += (f"Only failures by {wear.mode.limit.signal} at this limit are counted.",)
+        notes += (
+            NOT_MODELLED(f"Only failures by {wear.mode.limit.signal} at this limit are counted."),
+        )
     return replace(plan, details={**plan.details, **details}, warnings=plan.warnings + notes)

@@ -4,6 +4,8 @@ from dataclasses import asdict
 from datetime import datetime
 from typing import Self
 
+from prognostics.caution_kinds import HINT
+from prognostics.cautions import CautionKind, cautioned, cautions_in
 from prognostics.maintenance.costs import Costs
 from prognostics.maintenance.policy import Kind, Plan
 from prognostics.storage import jsonable
@@ -11,8 +13,12 @@ from service.core.tables import Json
 from service.fleets import operations as fleets
 from service.fleets.tables import Fleet
 from service.fleets.time_axis import Time
-from service.http.web import View
+from service.http.web import Cautioned, View
 from service.policies.tables import Policy
+
+_CLEARLY_CHEAPER = 0.999  # of a cost rate: a smaller gap is the error of the search
+_LAPSED = CautionKind("policy_lapsed", "critical", "The policy was found for other limits.")
+_OLD_MODEL = CautionKind("policy_of_old_model", "warning", "The fleet has had a new model since.")
 
 
 class BaselineView(View):
@@ -26,7 +32,7 @@ class BaselineView(View):
     saving_share: float | None
 
 
-class PlanView(View):
+class PlanView(Cautioned):
     """Rates are for one asset and one unit of time, in the long run."""
 
     kind: Kind
@@ -61,7 +67,6 @@ class PlanView(View):
     curve: list[dict[str, float | None]]
     """`cost_rate` against `threshold`, `renew_below` or `age`."""
     details: Json
-    warnings: list[str]
 
     @staticmethod
     def members(kind: Kind, plan: Plan, costs: Costs, time_unit: str) -> Json:
@@ -78,8 +83,9 @@ class PlanView(View):
         members |= {"kind": kind, "costs": asdict(costs), "time_unit": time_unit}
         members["baselines"] = baselines
         by_age = plan.baselines.get("age_replacement")
-        if by_age and by_age.age and by_age.cost_rate < 0.999 * cost:
-            members["warnings"] += ("Replacing by age would cost less; see `baselines`.",)
+        if by_age and by_age.age and by_age.cost_rate < _CLEARLY_CHEAPER * cost:
+            members["warnings"] += (HINT("Replacing by age would cost less; see `baselines`."),)
+        members |= cautioned(members["warnings"])
         return dict(jsonable({name: members[name] for name in PlanView.model_fields}))
 
 
@@ -96,12 +102,18 @@ class PolicyView(PlanView):
     def of(cls, policy: Policy, fleet: Fleet) -> Self:
         valid, notes = policy.meaning == fleets.model_digest(fleet), []
         if not valid:
-            notes = ["The fleet's limits or units have changed, so this policy has lapsed."]
+            notes = [
+                _LAPSED("The fleet's limits or units have changed, so this policy has lapsed.")
+            ]
         elif policy.model_id != fleet.active_model_id:
-            notes = ["The fleet has another model now. Post `request` again to follow it."]
+            notes = [
+                _OLD_MODEL("The fleet has another model now. Post `request` again to follow it.")
+            ]
         own = {name: getattr(policy, name) for name in ("id", "model_id", "request", "created_at")}
         own |= {"fleet": fleet.name, "adopted": policy.adopted and valid}
-        return cls(**policy.result | own | {"warnings": policy.result["warnings"] + notes})
+        return cls.model_validate(
+            policy.result | own | cautioned(cautions_in(policy.result) + notes)
+        )
 
 
 class AccountView(View):
@@ -126,7 +138,7 @@ class ReplayedLife(View):
     repairs: int
 
 
-class ReplayView(View):
+class ReplayView(Cautioned):
     policy_id: int
     time_unit: str
     policy: AccountView
@@ -139,7 +151,6 @@ class ReplayView(View):
     lives_replayed: int
     lives: list[ReplayedLife]
     """The first 1,000."""
-    warnings: list[str]
 
 
 class Count(View):
@@ -161,10 +172,9 @@ class SparesPeriod(View):
     """Replacements from now to the period's end. Stock `upper` to cover them."""
 
 
-class SparesView(View):
+class SparesView(Cautioned):
     policy_id: int | None
     time_unit: str
     level: float
     assets: int
     periods: list[SparesPeriod]
-    warnings: list[str]

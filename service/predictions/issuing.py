@@ -20,8 +20,8 @@ from service.fleets.time_axis import TimeAxis
 from service.models import operations as models
 from service.predictions.tables import Prediction
 
-_NEVER = UNKNOWN_URGENCY / 10
-_FAILED = -UNKNOWN_URGENCY
+_URGENCY_IF_NEVER_FAILING = UNKNOWN_URGENCY / 10
+_URGENCY_IF_FAILED = -UNKNOWN_URGENCY
 _CONTENT = ("model_id", "life_start", "as_of", "pace", "law", "early", "late", "summary")
 _CURRENT = (
     select(Asset, Prediction)
@@ -86,7 +86,7 @@ def issue(
         if previous and all(getattr(previous, n) == getattr(prediction, n) for n in _CONTENT):
             prediction = previous
         session.add(prediction)
-        endings = _endings(draft.timeline)
+        endings = _digest_of_endings(draft.timeline)
         issued.append(Issued(asset, draft, prediction, previous, endings != asset.endings))
         asset.endings = endings
     session.flush()
@@ -124,7 +124,7 @@ def _row(asset_id: int, model_id: int | None, draft: Draft, summary: Json) -> Pr
     )
 
 
-def _endings(timeline: Timeline) -> str:
+def _digest_of_endings(timeline: Timeline) -> str:
     ended = [
         (span.start, span.life.duration, span.life.failed)
         for span in timeline.spans
@@ -140,11 +140,15 @@ def _sort_keys(prediction: Prediction, axis: TimeAxis) -> tuple[float, float, fl
     whose units differ, it is that point's share of the whole life.
     """
     if prediction.status != "ok":
-        return (_FAILED if prediction.status == "failed" else UNKNOWN_URGENCY,) * 3
+        return (_URGENCY_IF_FAILED if prediction.status == "failed" else UNKNOWN_URGENCY,) * 3
     lower, median = prediction.summary["interval"]["lower"], prediction.summary["median"]
     if lower is None:
-        return _NEVER, _NEVER, _NEVER
+        return _URGENCY_IF_NEVER_FAILING, _URGENCY_IF_NEVER_FAILING, _URGENCY_IF_NEVER_FAILING
     date = prediction.as_of + lower * (prediction.pace or math.inf)
     urgency = date if axis.kind == "timestamp" else lower
     share = lower / (prediction.age + lower) if lower else 0.0
-    return min(urgency, _NEVER), share, _NEVER if median is None else min(median, _NEVER)
+    return (
+        min(urgency, _URGENCY_IF_NEVER_FAILING),
+        share,
+        _URGENCY_IF_NEVER_FAILING if median is None else min(median, _URGENCY_IF_NEVER_FAILING),
+    )

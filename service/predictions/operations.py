@@ -8,6 +8,7 @@ from fastapi import Depends, Query
 from sqlalchemy import Row, Select, bindparam, func, select
 from sqlalchemy.orm import Session
 
+from prognostics.cautions import CautionKind, cautioned
 from prognostics.chain.drafting import Status
 from prognostics.chain.figures import Question, answers, figures
 from prognostics.life import RemainingLife
@@ -24,6 +25,7 @@ from service.keys.access import Caller
 from service.predictions.staleness import ASSET_IS_STALE
 from service.predictions.tables import Prediction
 
+_PENDING = CautionKind("prediction_pending", "info", "The first prediction is under way.")
 _COLUMNS = select(
     Fleet.name.label("fleet"),
     Fleet.time_kind,
@@ -64,6 +66,8 @@ def shown(row: Row[*tuple[Any, ...]], question: Question, details: bool = True) 
     axis = TimeAxis(row.time_kind or "number", row.time_unit or "hours")
     item = {"fleet": row.fleet, "asset": row.asset, "stale": bool(row.stale)}
     item |= row.summary or _awaited(axis)
+    if "cautions" not in item:  # stored before warnings had codes
+        item |= cautioned(item["warnings"])
     item |= {"id": row.id, "created_at": row.created_at}
     if row.law is not None and question != Question():
         item |= answers(RemainingLife.from_bytes(row.law), question, axis, row.as_of, row.pace)
@@ -72,6 +76,7 @@ def shown(row: Row[*tuple[Any, ...]], question: Question, details: bool = True) 
 
 def _awaited(axis: TimeAxis) -> Json:
     """What stands in for an asset's first prediction until a worker has made it."""
+    under_way = "The first prediction is under way. Send `Prefer: wait=60` to wait for it."
     return {
         "status": "insufficient_data",
         **dict.fromkeys(("as_of", "age", "failure_mode", "last_reading", "model")),
@@ -79,7 +84,7 @@ def _awaited(axis: TimeAxis) -> Json:
         "time_unit": axis.unit,
         "end_of_life": "failure",
         "failure_modes": {},
-        "warnings": ["The first prediction is under way. Send `Prefer: wait=60` to wait for it."],
+        **cautioned([_PENDING(under_way)]),
         "details": {},
     }
 

@@ -3,12 +3,14 @@
 from sqlalchemy import bindparam, func, select
 from sqlalchemy.orm import Session
 
+from prognostics.cautions import cautioned, cautions_in
 from service.assets.operations import mark_stale
 from service.assets.tables import Asset
 from service.core.database import upsert
 from service.core.tables import Json
 from service.fleets.operations import FleetOutdated, FleetShown
 from service.http.web import url
+from service.models.reactions import MOST_WARNINGS_TOLD
 from service.notifications.outbox import emit
 from service.predictions.issuing import PredictionsIssued
 from service.predictions.staleness import fleet_is_stale
@@ -46,7 +48,7 @@ def tell_of_predictions(session: Session, issued: PredictionsIssued) -> None:
             fleet, asset = issued.fleet.name, each.asset.name
             data = {"id": prediction.id, "fleet": fleet, "asset": asset}
             data |= {name: prediction.summary.get(name) for name in _TOLD}
-            data["warnings"] = prediction.summary["warnings"][:10]
+            data |= cautioned(cautions_in(prediction.summary)[:MOST_WARNINGS_TOLD])
             subject = url("fleets", fleet, "assets", asset, "rul")
             emit(session, "prediction.changed", subject, [fleet], data)
     if news:

@@ -7,7 +7,7 @@ from prognostics.chain.drafting import Status
 from service.core.tables import Json
 from service.fleets.time_axis import Time
 from service.http.paging import Page
-from service.http.web import View
+from service.http.web import Cautioned, View
 
 
 class Interval(View):
@@ -44,7 +44,7 @@ class ModelUsed(View):
     method: str
 
 
-class PredictionView(View):
+class PredictionView(Cautioned):
     """Lives count from `as_of`, in `time_unit`. One that is never reached is null."""
 
     model_config = ConfigDict(extra="allow")
@@ -80,8 +80,6 @@ class PredictionView(View):
     last_reading: LastReading | None
     """The latest one with a good value."""
     model: ModelUsed | None
-    warnings: list[str]
-    """When to distrust the numbers."""
     details: Json
     """What the method adds: its measured coverage, health states, driving sensors."""
     id: int | None

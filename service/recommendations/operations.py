@@ -13,6 +13,7 @@ from sqlalchemy.orm import Session
 from prognostics.storage import jsonable
 from service.assets.tables import Asset
 from service.core.announcements import announce
+from service.core.cautions import with_cautions
 from service.core.problems import Problem
 from service.core.tables import Json, now
 from service.fleets.tables import Fleet
@@ -22,7 +23,7 @@ from service.recommendations.schemas import RecommendationView
 from service.recommendations.tables import LIVE, Recommendation, Status
 
 # Shares of the time that was left, by which a date must move to be told again.
-_SOONER, _LATER = 0.15, 0.3
+_SOONER_BY, _LATER_BY = 0.15, 0.3
 _TO_REOPEN = 2.5  # times as far, to overturn an answer
 _MOST_DETAIL_BYTES = 40_000  # a CloudEvent should stay within 64 KiB
 _STANDING = (
@@ -130,7 +131,7 @@ class Desk:
         if row is None or (row.action, row.signature) != (proposal.action, proposal.signature):
             self.close(target, f"The advice is now: {proposal.reason}")
             return self._open(target, proposal)
-        worse, moved = proposal.severity > row.severity, _moved(row, proposal)
+        worse, moved = proposal.severity > row.severity, _shift_in_tolerances(row, proposal)
         if row.status not in LIVE:
             if not worse and moved > -_TO_REOPEN:
                 return row
@@ -171,7 +172,7 @@ class Desk:
         return row
 
     def _changed(self, row: Recommendation, fleet: Fleet | None) -> None:
-        _revise(row)
+        _next_revision(row)
         self._news.append(("recommendation.changed", row, fleet))
 
 
@@ -200,7 +201,7 @@ def answer(
     row.status, row.answered_by = status, by
     row.work_order, row.note = work_order or row.work_order, note or row.note
     row.closed_at = None if status in LIVE else row.closed_at or now()
-    _revise(row)
+    _next_revision(row)
     if previous != status:
         announce(session, RecommendationAnswered(row, previous))
     _notify(session, "recommendation.changed", row, fleet)
@@ -210,23 +211,24 @@ def _content(target: Target, proposal: Proposal) -> Json:
     names = ("action", "signature", "severity", "reason", "due", "as_of", "urgency")
     return {
         **{name: getattr(proposal, name) for name in names},
-        **{name: jsonable(getattr(proposal, name)) for name in ("figures", "details", "basis")},
+        **{name: jsonable(getattr(proposal, name)) for name in ("figures", "basis")},
+        "details": with_cautions(jsonable(proposal.details)),
         "subject": target.subject,
         "fleets": sorted({*target.fleets, *([target.fleet.name] if target.fleet else [])}),
     }
 
 
-def _moved(row: Recommendation, proposal: Proposal) -> float:
+def _shift_in_tolerances(row: Recommendation, proposal: Proposal) -> float:
     """How far the date has moved since it was last told: past 1 or -1 is more than noise."""
     if proposal.due is None or row.told_due is None or row.told_as_of is None:
         return 0.0
     if row.told_due <= row.told_as_of and proposal.due <= (proposal.as_of or proposal.due):
         return 0.0  # it was due at once, and still is
     shift, left = proposal.due - row.told_due, row.told_due - row.told_as_of
-    return shift / max((_LATER if shift > 0 else _SOONER) * left, proposal.tolerance, 1e-300)
+    return shift / max((_LATER_BY if shift > 0 else _SOONER_BY) * left, proposal.tolerance, 1e-300)
 
 
-def _revise(row: Recommendation) -> None:
+def _next_revision(row: Recommendation) -> None:
     row.revision, row.updated_at = row.revision + 1, now()
     row.told_due, row.told_as_of = row.due, row.as_of
 

@@ -3,6 +3,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, StringConstraints
 
+from service.core.cautions import with_cautions
 from service.core.tables import Json
 from service.fleets.tables import Fleet
 from service.fleets.time_axis import Time, TimeAxis
@@ -92,7 +93,7 @@ class RecommendationView(View):
             **own,
             fleet=fleet.name if fleet else None,
             time_unit=axis.unit if axis else None,
-            details=row.details if details else {},
+            details=with_cautions(row.details) if details else {},
         )
 
 

@@ -5,6 +5,8 @@ from typing import Any, cast
 import numpy as np
 from scipy.special import ndtr
 
+from prognostics.caution_kinds import APPROXIMATE, ASSUMPTION, IMPRECISE
+from prognostics.cautions import Caution, cautioned
 from prognostics.degradation.model import DegradationModel
 from prognostics.degradation.options import Estimator
 from prognostics.degradation.scenario import Outcome, Scenario
@@ -73,7 +75,7 @@ def simulate(model: DegradationModel, plan: Plan, progress: Progress) -> Json:
             "signals": signals,
             "failure_times": outcome.failure_times[: plan.shown],
             "failure_modes": outcome.failure_modes,
-            "warnings": _warnings(outcome, horizon),
+            **cautioned(_warnings(outcome, horizon)),
             **_figures(outcome, law, horizon),
             **_distribution(outcome, law, horizon, plan.bins),
         }
@@ -148,19 +150,23 @@ def _refits(outcome: Outcome, signal: str) -> Json:
     return {"paths": len(outcome.runs[signal].paths), "moments": by("moments"), "mle": by("mle")}
 
 
-def _warnings(outcome: Outcome, horizon: float) -> list[str]:
+def _warnings(outcome: Outcome, horizon: float) -> list[Caution]:
     modes = outcome.scenario.model.modes
     beyond = int(np.isinf(outcome.failure_times).sum())
     notes = {
-        f"{beyond} of the paths outlive the horizon of {horizon:g}, so that they give no mean "
-        "and no quantile beyond it.": beyond,
-        "The parameters are taken as known; a prediction also counts their uncertainty.": any(
-            mode.seen for mode in modes
-        ),
-        "With a wandering rate the law is an approximation; the paths are not.": any(
+        IMPRECISE(
+            f"{beyond} of the paths outlive the horizon of {horizon:g}, so that they give no mean "
+            "and no quantile beyond it."
+        ): beyond,
+        ASSUMPTION(
+            "The parameters are taken as known; a prediction also counts their uncertainty."
+        ): any(mode.seen for mode in modes),
+        APPROXIMATE("With a wandering rate the law is an approximation; the paths are not."): any(
             "wander" in mode.draws for mode in modes
         ),
-        "With two limits and a curved mean the law is an approximation that errs early; the "
-        "paths are not.": len(modes) > len(outcome.runs) and any(mode.curved for mode in modes),
+        APPROXIMATE(
+            "With two limits and a curved mean the law is an approximation that errs early; the "
+            "paths are not."
+        ): len(modes) > len(outcome.runs) and any(mode.curved for mode in modes),
     }
     return [note for note, applies in notes.items() if applies]

@@ -3,7 +3,7 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from service.core.tables import Json
-from service.http.web import Name, Schema, Seed, View, examples
+from service.http.web import Cautioned, Name, Schema, Seed, View, examples
 from service.models.schemas import ModelRequest, methods_with
 
 Level = Annotated[float, Field(ge=-1e100, le=1e100)]
@@ -133,7 +133,7 @@ class SignalPaths(View):
     refit: Refits | None
 
 
-class SimulationView(View):
+class SimulationView(Cautioned):
     method: str
     model: int | None
     time_unit: str | None
@@ -158,4 +158,3 @@ class SimulationView(View):
     """The share of the paths that each limit ended within the horizon."""
     histogram: Histogram
     law: Curve
-    warnings: list[str]

@@ -6,6 +6,7 @@ from typing import Any, Self
 from sqlalchemy import delete, select
 from sqlalchemy.orm import Session
 
+from prognostics.cautions import cautioned, cautions_in
 from prognostics.method import Progress
 from prognostics.systems.assessment import assess
 from prognostics.systems.prognoses import Predicted
@@ -22,7 +23,7 @@ from service.systems.schemas import AssessmentRequest, SystemDefinition
 from service.systems.tables import Assessment, Member, System
 from service.systems.views import AssessmentDetail, AssessmentSummary, SystemMemberView
 
-KEPT = 20
+_ASSESSMENTS_KEPT = 20
 """Assessments kept for each system: this many that were asked for, and as many of its plan."""
 
 
@@ -58,7 +59,7 @@ class Inputs:
                     time_unit=axis.unit,
                     as_of=prediction and axis.show(prediction.as_of),
                     bounded=bool(prediction and prediction.early),
-                    warnings=prediction.summary["warnings"] if prediction else [],
+                    **cautioned(cautions_in(prediction.summary if prediction else {})),
                 )
             )
         return cls(definition, live, members, {m.fleet: m.time_unit for m in members})
@@ -132,6 +133,8 @@ def keep(
     session.add(row)
     session.flush()
     alike = (Assessment.system_id == system.id, Assessment.of_stored_plan == of_stored_plan)
-    old = select(Assessment.id).where(*alike).order_by(Assessment.id.desc()).offset(KEPT)
+    old = (
+        select(Assessment.id).where(*alike).order_by(Assessment.id.desc()).offset(_ASSESSMENTS_KEPT)
+    )
     session.execute(delete(Assessment).where(Assessment.id.in_(old)))
     return row

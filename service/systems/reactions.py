@@ -1,4 +1,4 @@
-from sqlalchemy import bindparam, select
+from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from service.core.problems import Problem
@@ -7,21 +7,12 @@ from service.predictions.issuing import PredictionsIssued
 from service.systems import building, operations
 from service.systems.tables import Member, System
 
-_READERS = select(Member.system_id).where(
-    Member.fleet_id == bindparam("fleet"), Member.asset.in_(bindparam("assets"))
-)
-
 
 def reassess_plans(session: Session, news: PredictionsIssued) -> None:
     changed = [each.asset.name for each in news.issued if each.changed]
-    reading = {
-        row.system_id
-        for row in session.execute(
-            _READERS, {"fleet": news.fleet.id, "assets": list(changed)}
-        ).all()
-    }
-    if not reading:
-        return
+    reading = select(Member.system_id).where(
+        Member.fleet_id == news.fleet.id, Member.asset.in_(changed)
+    )
     # Systems with no plan are locked too: a plan being stored now must see these predictions.
     systems = session.scalars(operations.locking(select(System).where(System.id.in_(reading))))
     for system in systems.all():

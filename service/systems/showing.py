@@ -3,7 +3,9 @@
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
+from prognostics.cautions import CautionKind
 from service.assets.tables import Asset
+from service.core.cautions import with_cautions
 from service.core.problems import Problem, not_found
 from service.core.tables import Json
 from service.http.paging import Page, PageRequest
@@ -12,6 +14,8 @@ from service.systems import building, operations
 from service.systems.schemas import MassesPrognosis, SystemDefinition
 from service.systems.tables import Assessment, Member, System
 from service.systems.views import AssessmentItem, PlanStatus, StoredPlanView, SystemItem, SystemView
+
+_UNKNOWN = CautionKind("unknown_components", "warning", "Nothing is known of some components.")
 
 
 def systems(session: Session, caller: Caller, paging: PageRequest) -> Page[SystemItem]:
@@ -50,7 +54,11 @@ def whole(session: Session, system: System) -> SystemView:
         components=definition.components,
         functions=definition.functions,
         tops=[structure.names[top] for top in structure.graph.tops],
-        warnings=[f"{text}: {building.some(names)}." for text, names in concerns.items() if names],
+        warnings=[
+            _UNKNOWN(f"{text}: {building.some(names)}.")
+            for text, names in concerns.items()
+            if names
+        ],
     )
 
 
@@ -79,7 +87,7 @@ def assessment(session: Session, system: System, assessment_id: int | None) -> J
             raise Problem(404, f"System {system.name!r} has not been assessed as it now stands.")
     elif (row := session.get(Assessment, assessment_id)) is None or row.system_id != system.id:
         raise not_found("assessment", assessment_id, "Only a system's newest are kept.")
-    return summary(system, row) | row.detail
+    return summary(system, row) | {**row.detail, "members": with_cautions(row.detail["members"])}
 
 
 def latest(session: Session, system: System) -> Assessment | None:

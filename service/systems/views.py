@@ -8,7 +8,7 @@ from pydantic import Field
 from prognostics.systems.masses import Measure
 from prognostics.systems.results import Mode
 from service.fleets.time_axis import Time
-from service.http.web import View
+from service.http.web import Cautioned, View
 from service.predictions.schemas import Status
 from service.systems.schemas import ProductionPlan, SystemComponent, SystemFunction
 
@@ -92,7 +92,7 @@ class RenewalView(View):
     causes: list[CauseView]
 
 
-class SystemMemberView(View):
+class SystemMemberView(Cautioned):
     """A live member, and the prediction that was read."""
 
     component: str
@@ -105,7 +105,6 @@ class SystemMemberView(View):
     """Its usage counts from here."""
     bounded: bool
     """Whether its model bounds the uncertainty of its parameters. If not, no mass is unknown."""
-    warnings: list[str]
 
 
 class AssessmentSummary(View):
@@ -175,10 +174,9 @@ class SystemItem(View):
     updated_at: datetime
 
 
-class SystemView(SystemItem):
+class SystemView(SystemItem, Cautioned):
     time_unit: str | None
     components: dict[str, SystemComponent]
     functions: dict[str, SystemFunction]
     tops: list[str]
     """The entities that feed no other."""
-    warnings: list[str]

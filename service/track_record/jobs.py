@@ -14,6 +14,6 @@ def update_track_record(attempt: Attempt, job: ScoreTrackRecord) -> None:
     with attempt.db.read() as session:
         fleet = fleets.get_by_id(session, job.fleet_id)
         matched = match(session, fleet)
-    record, doubts = score(matched, TimeAxis.of(fleet))
+    record, poor_models = score(matched, TimeAxis.of(fleet))
     with attempt.finish() as session:
-        operations.store(session, fleets.lock_by_id(session, fleet.id), record, doubts)
+        operations.store(session, fleets.lock_by_id(session, fleet.id), record, poor_models)

@@ -53,7 +53,7 @@ def match(session: Session, fleet: Fleet) -> Matched | None:
     lives = [
         life
         for chunk in in_chunks(session.execute(members).all(), _ASSETS_AT_A_TIME)
-        for life in _follow(session, fleet, {row.id: row.name for row in chunk})
+        for life in _followed_lives(session, fleet, {row.id: row.name for row in chunk})
     ]
     failed = np.array([life.failed_at is not None for life in lives], dtype=bool)
     if not failed.any():
@@ -88,7 +88,9 @@ def match(session: Session, fleet: Fleet) -> Matched | None:
     return Matched(lives, quantiles, outcomes, models.astype(np.int64), late > 0)
 
 
-def _follow(session: Session, fleet: Fleet, assets: dict[int, str]) -> Iterator[FollowedLife]:
+def _followed_lives(
+    session: Session, fleet: Fleet, assets: dict[int, str]
+) -> Iterator[FollowedLife]:
     """The lives of `assets` for which a prediction was issued under the fleet's present limits."""
     axis = TimeAxis.of(fleet)
     found = session.execute(

@@ -3,6 +3,7 @@
 from sqlalchemy import exists, select
 from sqlalchemy.orm import Session
 
+from prognostics.cautions import CautionKind
 from service.assets.operations import mark_stale
 from service.core.tables import Json, now
 from service.fleets import operations as fleets
@@ -13,6 +14,10 @@ from service.jobs.tables import Job
 from service.predictions.staleness import fleet_is_stale
 from service.track_record.schemas import TrackRecordView
 from service.track_record.tables import TrackRecord
+
+POOR_RECORD = CautionKind(
+    "poor_track_record", "critical", "In service, the model's intervals have not held."
+)
 
 
 class ScoreTrackRecord(Payload):
@@ -26,12 +31,14 @@ def request_update(session: Session, fleet: Fleet) -> None:
     enqueue(session, ScoreTrackRecord(fleet_id=fleet.id), fleets=[fleet.name], key=_key(fleet))
 
 
-def store(session: Session, fleet: Fleet, record: Json, doubts: Json) -> None:
+def store(session: Session, fleet: Fleet, record: Json, poor_models: Json) -> None:
     """Replace the locked `fleet`'s record."""
     last, active = session.get(TrackRecord, fleet.id), str(fleet.active_model_id)
-    if (active in doubts) != (last is not None and active in last.doubts):
+    if (active in poor_models) != (last is not None and active in last.doubts):
         mark_stale(session, fleet)  # its predictions gain or lose the warning
-    session.merge(TrackRecord(fleet_id=fleet.id, record=record, doubts=doubts, updated_at=now()))
+    session.merge(
+        TrackRecord(fleet_id=fleet.id, record=record, doubts=poor_models, updated_at=now())
+    )
 
 
 def is_stale(session: Session, name: str) -> bool:

@@ -1,11 +1,9 @@
-from sqlalchemy import bindparam, select
+from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from service.predictions.issuing import PredictionsDrafted, PredictionsIssued
-from service.track_record.operations import request_update
+from service.track_record.operations import POOR_RECORD, request_update
 from service.track_record.tables import TrackRecord
-
-_DOUBTS = select(TrackRecord.doubts).where(TrackRecord.fleet_id == bindparam("fleet"))
 
 
 def score_ended_lives(session: Session, news: PredictionsIssued) -> None:
@@ -14,8 +12,9 @@ def score_ended_lives(session: Session, news: PredictionsIssued) -> None:
 
 
 def warn_of_a_poor_record(session: Session, drafted: PredictionsDrafted) -> None:
-    doubts = session.scalar(_DOUBTS, {"fleet": drafted.fleet.id}) or {}
-    if warning := doubts.get(str(drafted.fleet.active_model_id)):
+    query = select(TrackRecord.doubts).where(TrackRecord.fleet_id == drafted.fleet.id)
+    poor_models = session.scalar(query) or {}
+    if warning := poor_models.get(str(drafted.fleet.active_model_id)):
         for draft in drafted.drafts.values():
             if draft.status == "ok":
-                draft.warnings.append(warning)
+                draft.warnings.append(POOR_RECORD(warning))

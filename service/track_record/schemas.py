@@ -4,7 +4,7 @@ from pydantic import ConfigDict
 
 from service.core.tables import Json
 from service.fleets.time_axis import Time
-from service.http.web import View
+from service.http.web import Cautioned, View
 
 
 class Scores(View):
@@ -48,7 +48,7 @@ class LifeRecord(View):
     relative_error: float | None
 
 
-class TrackRecordView(Scores):
+class TrackRecordView(Scores, Cautioned):
     stale: bool
     updated_at: datetime | None = None
     sample: list[Json] = []

@@ -4,12 +4,15 @@ from typing import Any
 
 import numpy as np
 
+from prognostics.caution_kinds import DATA_LEFT_OUT, SMALL_SAMPLE
+from prognostics.cautions import cautioned
 from prognostics.evaluation.calibration import FEW_UNITS
 from prognostics.evaluation.scores import sample, summary, undercovers
 from prognostics.storage import jsonable
 from service.core.tables import Json
 from service.fleets.time_axis import TimeAxis
 from service.track_record.matching import Matched
+from service.track_record.operations import POOR_RECORD
 from service.track_record.schemas import ModelRecord
 
 _MOST_MODELS = 20
@@ -27,32 +30,33 @@ def score(matched: Matched | None, axis: TimeAxis) -> tuple[Json, Json]:
     live = ~matched.late & matched.laws.answered
     ended = live & matched.outcomes.failed
     record = measures(live) or {}
-    models, doubts = [], {}
+    models, poor_models = [], {}
     for model_id in np.unique(matched.models[ended])[::-1][:_MOST_MODELS].tolist():
         own = {"model": model_id, **(measures(live & (matched.models == model_id)) or {})}
         models.append({name: own[name] for name in ModelRecord.model_fields})
         if own["failures"] >= FEW_UNITS and undercovers(own):
-            doubts[str(model_id)] = (
+            poor_models[str(model_id)] = (
                 f"Poor track record: in service, the 90 % intervals of model {model_id} have held "
                 f"the true life {100 * own['coverage']:.0f} % of the time, over "
                 f"{own['failures']} failures."
             )
-    warnings = list(doubts.values())
+    warnings = [POOR_RECORD(text) for text in poor_models.values()]
     if 0 < record.get("failures", 0) < FEW_UNITS:
-        warnings.append(f"Only {record['failures']} failure(s) so far: these figures say little.")
-    if matched.late.any():
         warnings.append(
-            f"{matched.late.sum()} prediction(s) were issued after the fact and are scored apart."
+            SMALL_SAMPLE(f"Only {record['failures']} failure(s) so far: these figures say little.")
         )
+    if matched.late.any():
+        apart = "prediction(s) were issued after the fact and are scored apart."
+        warnings.append(DATA_LEFT_OUT(f"{matched.late.sum()} {apart}"))
     names = [life.asset for life in matched.lives]
     record |= {
         "sample": sample(matched.laws[live], matched.outcomes[live], names),
         "models": models,
         "lives": _latest_failures(matched, ended, axis),
         "after_the_fact": measures(matched.late),
-        "warnings": warnings,
+        **cautioned(warnings),
     }
-    return jsonable(record), doubts
+    return jsonable(record), poor_models
 
 
 def _latest_failures(matched: Matched, ended: np.ndarray, axis: TimeAxis) -> list[Json]:
