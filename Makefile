@@ -9,8 +9,8 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 run: .venv/installed ## Start the service with the simulated demo; ARGS="--port 8001" passes options
 	$(BIN)/wearcast serve --demo $(ARGS)
 
-test: .venv/installed-dev ## Tests that need an absent server, browser or data set skip, and say why
-	$(BIN)/python -m pytest $(ARGS)
+test: .venv/installed-dev ## On every core. Tests that need an absent server, browser or data set skip, and say why
+	$(BIN)/python -m pytest -n auto --dist loadgroup --no-loadscope-reorder $(ARGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

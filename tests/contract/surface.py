@@ -17,6 +17,7 @@ from pathlib import Path
 import typer
 
 import prognostics
+import wearcast
 from prognostics.methods import METHODS
 from service.core.database import Database
 from service.core.settings import Environment, Settings
@@ -56,6 +57,13 @@ def surface():
         for thing, *its_facts in source():
             facts[thing].update(its_facts)
     return dict(facts)
+
+
+def promised(released, current):
+    """What a release of `current` promises. A new Python name counts only if it is exported."""
+    python = {thing for thing, *_ in _library()}
+    internal = python - {thing for thing, *_ in _library(exported_only=True)} - set(released)
+    return {thing: facts for thing, facts in current.items() if thing not in internal}
 
 
 def read(path=RELEASED):
@@ -122,19 +130,24 @@ def _signature(function):
             yield f"!{name}"
 
 
-def _library():
+def _modules():
+    yield from (prognostics, wearcast)
     for found in pkgutil.walk_packages(prognostics.__path__, "prognostics."):
-        if "._" in found.name:
-            continue
-        module = import_module(found.name)
-        for name, value in vars(module).items():
-            defined_here = getattr(value, "__module__", None) == found.name
-            if name[0] == "_" or not (defined_here or name in getattr(module, "__all__", ())):
+        if "._" not in found.name:
+            yield import_module(found.name)
+
+
+def _library(exported_only=False):
+    for module in _modules():
+        names = set(getattr(module, "__all__", ()))
+        for name in names if exported_only else names | set(vars(module)):
+            if name[0] == "_":
                 continue
-            thing = f"{found.name}.{name}"
+            thing, value = f"{module.__name__}.{name}", getattr(module, name)
             yield (thing, *_signature(value)) if inspect.isfunction(value) else (thing,)
-            if inspect.isclass(value) and defined_here:
+            if inspect.isclass(value) and value.__module__.startswith(("prognostics", "wearcast")):
                 yield from _members(thing, value)
+    yield "prognostics.methods.METHODS", *(f"{name}={path}" for name, path in METHODS.items())
 
 
 def _members(thing, kind):
@@ -159,13 +172,15 @@ def _commands(command=None, name="wearcast"):
 
 def settings():
     load_tasks()
+    import_module("service.collectors.bridge")  # only `wearcast mqtt` loads it
     for group in Environment.__subclasses__():
         yield from ((f"WEARCAST_{name.upper()}",) for name in group.model_fields)
 
 
 if __name__ == "__main__":
     current = surface()
-    if broken := breaks(read() if RELEASED.exists() else {}, current):
+    if broken := breaks(read(), current):
         raise SystemExit("\n".join(["These would break released programs:", *broken]))
+    current = promised(read(), current)
     lines = ("\t".join([thing, *sorted(facts)]) + "\n" for thing, facts in sorted(current.items()))
     RELEASED.write_text("".join(lines))

@@ -6,13 +6,16 @@ import shutil
 import subprocess
 import sys
 import sysconfig
+import tomllib
+from importlib import metadata
 from pathlib import Path
 
 import pytest
+from packaging.requirements import Requirement
 
-from tests.manual import INSTALL, ROOT, commands
+from tests.manual import INSTALL, LIGHT, ROOT, commands
 from tests.service.wear import gamma_rows
-from tests.services import Api, ok
+from tests.services import KEY, Api, ok, unique
 
 
 def run(*command, **options):
@@ -79,3 +82,54 @@ def test_an_installed_copy_works_in_a_folder_with_its_own_workers_and_migrations
     assert "u0" in printed
     assert rul["interval"]["lower"] < (20 - rows[10]["wear"]) * 1.5 < rul["interval"]["upper"]
     assert (len(advice), pages) == (5, [200, 200])
+
+
+def needed_by(requirements):
+    """The installed distributions that these requirements bring in."""
+    found, pending = {}, list(requirements)
+    for needed in map(Requirement, pending):
+        if needed.name not in found and (not needed.marker or needed.marker.evaluate()):
+            found[needed.name] = metadata.distribution(needed.name)
+            pending += found[needed.name].requires or []
+    return found.values()
+
+
+def test_the_light_distribution_fits_and_calls_a_service_with_its_own_dependencies_alone(
+    embedded_service, tmp_path
+):
+    light, main = (
+        tomllib.loads((folder / "pyproject.toml").read_text())["project"]["dependencies"]
+        for folder in (ROOT / "light", ROOT)
+    )
+    site = tmp_path / "site"
+    offline = "--no-deps", "--no-index", "--no-build-isolation", "--target", site
+    run(sys.executable, "-m", *LIGHT.split(), *offline, cwd=ROOT)
+    for distribution in needed_by(light):
+        for top in {file.parts[0] for file in distribution.files} - {"..", "__pycache__"}:
+            if not (site / top).exists():
+                (site / top).symlink_to(distribution.locate_file(top))
+    code = f"""
+import pkgutil, sys
+sys.path.insert(0, "site")
+import prognostics, wearcast
+for found in pkgutil.walk_packages(prognostics.__path__, "prognostics."):
+    if found.name != "prognostics.front.charts":
+        __import__(found.name)
+rows = {gamma_rows(units=4, steps=8)!r}
+client = wearcast.Client({embedded_service.url!r}, {KEY!r})
+given = dict(fail_above=30, method="gamma")
+for model in (prognostics.fit(rows, **given), client.fit(rows, fleet={unique("light")!r}, **given)):
+    print(model.predict()["u0"]["median"], model.advise()["u0"]["due"])
+"""
+
+    local, served = run(sys.executable, "-IS", "-c", code, cwd=tmp_path).splitlines()
+
+    assert local == served
+    assert set(light) <= set(main)
+    heavy = ("service", "workers", "fastapi", "sqlalchemy", "celery", "psycopg", "matplotlib")
+    assert not [name for name in heavy if (site / name).exists()]
+
+
+def test_the_command_says_its_version():
+    said = run(sys.executable, "-m", "wearcast", "--version")
+    assert said == f"wearcast {metadata.version('wearcast')}\n"
