@@ -20,6 +20,9 @@ try:
 except ImportError as error:
     raise ImportError("Charts need matplotlib: pip install matplotlib") from error
 
+CURVE_POINTS = 200
+"""What the chart of one asset needs as the `points` of its prediction."""
+
 _SHOWN_ASSETS = 40
 _SHOWN_PATHS = 300
 _SHOWN_SIGNALS = 4
@@ -69,8 +72,7 @@ def _asset(life: Life, limits: Sequence[Limit], item: Json) -> Figure:
     risk.set(xlabel=f"Age ({unit})", ylabel="Chance of failure", ylim=(0, 1))
     title = f"{item['asset']}: {item['status'].replace('_', ' ')}"
     if item["status"] == "ok":
-        known = [(q, float(p)) for p, q in item["quantiles"].items() if q is not None]
-        ahead, chances = np.array([(0.0, 0.0), *known]).T
+        ahead, chances = np.array(item["curve"]["time"]), item["curve"]["failure_probability"]
         risk.plot(life.age + ahead, chances, color=_FAILED)
         interval, median = item["interval"], item["median"]
         for axes in panels if interval["lower"] is not None else ():

@@ -26,10 +26,10 @@ def declared(signals: Declared, fail_above: Levels, fail_below: Levels) -> dict[
             for name, level in by_name.items():
                 found[name] = replace(found.get(name, Signal()), **{side: _finite(level, side)})
     for name, signal in found.items():
-        levels = [
+        ordered = [
             v for v in (signal.fail_below, signal.initial, signal.fail_above) if v is not None
         ]
-        if levels != sorted(set(levels)):
+        if ordered != sorted(set(ordered)):
             raise InvalidInput(f"{name} needs fail_below < initial < fail_above", field="signals")
     return found
 

@@ -170,10 +170,11 @@ class FittedModel:
         self, readings: Any = None, events: Any = None, *, asset: Any = None, level: float = 0.9
     ) -> "Figure":
         """One asset's readings and forecast, or with no `asset` the fleet's. Needs matplotlib."""
-        from prognostics.front.charts import chart
+        from prognostics.front.charts import CURVE_POINTS, chart
 
         records = self._given(readings, events)
-        predictions = self._predictions(records, Question(level))
+        points = None if asset is None else CURVE_POINTS
+        predictions = self._predictions(records, Question(level, points=points))
         return chart(self._timelines(records), self._limits, predictions, asset)
 
     def to_bytes(self) -> bytes:

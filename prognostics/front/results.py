@@ -13,6 +13,7 @@ from prognostics.storage import Json
 
 _SHOWN_ROWS = 30
 _NAMED_ASSETS = 5
+_WORDED_COLUMNS = ("Asset", "Status", "Mode", "Advice", "Reason")
 
 
 class _Results:
@@ -192,8 +193,8 @@ def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
     columns = []
     for head, *cells in zip(*rows, strict=True):
         width = max(map(len, (head, *cells)))
-        figures = head != "Asset" and all(cell[:1] in "-<>0123456789" for cell in cells)
-        columns.append([(str.rjust if figures else str.ljust)(c, width) for c in (head, *cells)])
+        justify = str.ljust if head in _WORDED_COLUMNS else str.rjust
+        columns.append([justify(cell, width) for cell in (head, *cells)])
     return ["  ".join(row).rstrip() for row in zip(*columns, strict=True)]
 
 

@@ -146,7 +146,11 @@ def _library(exported_only=False):
             thing, value = f"{module.__name__}.{name}", getattr(module, name)
             yield (thing, *_signature(value)) if inspect.isfunction(value) else (thing,)
             if inspect.isclass(value) and value.__module__.startswith(("prognostics", "wearcast")):
-                yield from _members(thing, value)
+                # A constructor's demands are recorded where the class is defined.
+                is_alias = value.__module__ != module.__name__
+                for member, *facts in _members(thing, value):
+                    demands = not (is_alias and member == thing)
+                    yield member, *(fact for fact in facts if demands or fact[0] != "!")
     yield "prognostics.methods.METHODS", *(f"{name}={path}" for name, path in METHODS.items())
 
 

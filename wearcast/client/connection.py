@@ -56,7 +56,7 @@ class Connection:
         """The answer of any route, such as `/v1/fleets`. For a job, that is its result."""
         deadline = time.monotonic() + self.timeout
         response = self._send(method, path, params, deadline, json=body)
-        answer = response.json() if response.content else None
+        answer: Any = response.json() if response.content else None
         if response.status_code != 202:
             return answer
         while answer["finished_at"] is None:

@@ -167,9 +167,16 @@ class Fleet:
         self, readings: Any = None, events: Any = None, *, asset: Any = None, level: float = 0.9
     ) -> "Figure":
         """One asset's readings and forecast, or with no `asset` the fleet's. Needs matplotlib."""
-        from prognostics.front.charts import chart
+        from prognostics.front.charts import CURVE_POINTS, chart
 
-        predictions, fleet = self.predict(readings, events, level=level), self.settings
+        self.upload(readings, events)
+        if asset is None:
+            predictions = self.predict(level=level)
+        else:
+            path = f"{self.path}/assets/{quote(str(asset), safe='')}/rul"
+            item = self.client.request("GET", path, level=level, points=CURVE_POINTS)
+            predictions = Predictions([item])
+        fleet = self.settings
         signals = {}
         for name, fields in (*fleet["derived_signals"].items(), *fleet["signals"].items()):
             signals[name] = Signal(fail_above=fields["fail_above"], fail_below=fields["fail_below"])
