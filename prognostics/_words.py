@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-_RARE = 1e-4
+_RAREST_SHOWN = 1e-4  # a probability; the digits of a smaller one would claim too much
 _SMALLER = {
     "week": (7, "day"),
     "day": (24, "hour"),
@@ -35,14 +35,14 @@ def deadline(left: float, unit: str) -> str:
 
 def percent(probability: float) -> str:
     """An estimated chance. No model knows its far tails, so none is called 0 % or 100 %."""
-    if probability < _RARE:
+    if probability < _RAREST_SHOWN:
         return "under 0.01 %"
-    return "over 99.99 %" if probability > 1 - _RARE else exact_chance(probability, 2)
+    return "over 99.99 %" if probability > 1 - _RAREST_SHOWN else exact_chance(probability, 2)
 
 
 def exact_chance(probability: float, digits: int = 4) -> str:
     """A chance that someone has set, however small. Near 1, `digits` are those of the rest."""
-    if 0 < probability < _RARE:
+    if 0 < probability < _RAREST_SHOWN:
         return f"1 in {number(float(f'{1 / probability:.{digits}g}'), digits)}"
     nearest = 100 * min(probability, 1 - probability)
     decimals = digits - 1 - math.floor(math.log10(nearest)) if nearest > 0 else 0
@@ -51,7 +51,10 @@ def exact_chance(probability: float, digits: int = 4) -> str:
 
 def chance_against(probability: float, limit: float) -> str:
     """An estimated chance, with the digits that show on which side of `limit` it lies."""
-    if not _RARE <= probability <= 1 - _RARE and _RARE <= limit <= 1 - _RARE:
+    if (
+        not _RAREST_SHOWN <= probability <= 1 - _RAREST_SHOWN
+        and _RAREST_SHOWN <= limit <= 1 - _RAREST_SHOWN
+    ):
         return percent(probability)
     if not 1e-12 <= probability <= 1 - 1e-12:
         return "next to none" if probability < 0.5 else "all but certain"

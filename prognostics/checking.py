@@ -71,6 +71,9 @@ def simulated_fleet(traits: Traits) -> History:
         load, size = np.repeat(rng.choice([1.0, 2.0], 20), 10)[: ages.size], rng.lognormal(0, 0.15)
         wear = np.cumsum(rng.gamma(4, size * (load / 1.5) ** traits.offers_load / 16, ages.size))
         signals = {"wear": wear}
+        if traits.offers_retuning:
+            changes = signals["setpoint_changes"] = rng.poisson(0.1, ages.size).astype(np.float64)
+            wear += np.cumsum(rng.gamma(changes, 0.8))
         if not traits.needs_limit:
             signals["vibration"] = np.exp(wear.clip(max=limit) / 5) + rng.normal(0, 0.2, ages.size)
         if traits.offers_load:

@@ -24,7 +24,7 @@ Draws = tuple[WearShock, ...]
 TINY = 1e-10
 """Probabilities within this of 0 or 1 are too near the FFT's rounding to be used."""
 
-_PADDING = 4
+_FFT_PADDING = 4  # times the cells, so that a convolution does not wrap round
 _DAMPING = 28.0  # over the padded length: what wraps around is left with exp(-28) of its mass
 _PATIENCE = 8000  # steps, after which they lengthen quickly, so that any tail is soon over
 
@@ -176,7 +176,7 @@ def survival_table(draws: Draws, span: float, cells: int | None = None) -> tuple
 @lru_cache(maxsize=8)
 def _damped_axis(cells: int) -> tuple[Floats, Spectrum]:
     """The damping of each cell, and the damped transform of a rise by one cell."""
-    length = _PADDING * cells
+    length = _FFT_PADDING * cells
     frequencies = 2j * np.pi * np.arange(length // 2 + 1)
     return np.exp(-_DAMPING * np.arange(cells) / length), np.exp(-(_DAMPING + frequencies) / length)
 
@@ -195,7 +195,7 @@ def _gamma_rise(shape: float, scale: float, cells: int) -> Spectrum:
     else:
         excess = mean * gammaincc(shape + 1, k / scale) - tail
     law = np.diff(np.diff(excess), prepend=-1.0)
-    spectrum = rfft(law * damping[:reach], _PADDING * cells)
+    spectrum = rfft(law * damping[:reach], _FFT_PADDING * cells)
     if reach == cells or (variance < 0.5 and scale < 1):
         return spectrum  # far wider than a cell, or so narrow that sharpening would make it ring
     return spectrum * np.exp(_sharpening(law @ (k[:-1] - mean) ** 2 - variance, delay))

@@ -15,9 +15,9 @@ from prognostics.method import Progress, quietly
 
 NAMES = ("shape", "rate", "shock_frequency", "shock_mean")
 
-_FEWEST = 8
+_FEWEST_RISES = 8  # two for each parameter
 _REPLICATE_SIZE = 600  # more increments than this are resampled in part, and the spread rescaled
-_TEST_SIZE = 120
+_MOST_TESTED_INCREMENTS = 120  # bounds the refits of the test for shocks
 _MOST_UNLOGGED = 5  # shocks in a mean interval; more than this look like plain wear
 _EXCEEDANCES = 5  # the null's bootstrap stops at this many (Besag and Clifford, 1991)
 
@@ -49,10 +49,10 @@ def estimate(
 ) -> Estimate:
     """Fit the four parameters. Of `phases`, only the limit and the phases are read."""
     rising = int(np.sum(data.rises > 0))
-    if rising < _FEWEST:
+    if rising < _FEWEST_RISES:
         raise CannotFit(
-            f"wear_shock needs at least {_FEWEST} rises between inspections, and found {rising}; "
-            "add inspections, or give the parameters"
+            f"wear_shock needs at least {_FEWEST_RISES} rises between inspections, and found "
+            f"{rising}; add inspections, or give the parameters"
         )
     if data.falls.mean() > 0.25:
         raise CannotFit(
@@ -176,7 +176,7 @@ def _p_value(
         return None
     shape, scale, _ = np.exp(fitter.wear_alone(data)[0])
     floor = fitter.floor if (data.rises <= 0).any() else 0.0
-    data = data.take(rng.permutation(len(data))[:_TEST_SIZE])
+    data = data.take(rng.permutation(len(data))[:_MOST_TESTED_INCREMENTS])
     higher = 0
     for trial in range(1, trials + 1):
         rises = rng.gamma(shape * data.gaps, scale)

@@ -17,9 +17,9 @@ from prognostics.control.search import search
 from prognostics.control.study import Mission, Plan, Playbook, Settings
 from prognostics.errors import CannotFit, InvalidInput
 
-_TICKS = 200
+_FEWEST_TICKS_A_HORIZON = 200
 _MAX_OPERATIONS = 1e12  # about a quarter of an hour of one core
-_DRAW = 100  # operations in one step of the wear
+_OPERATIONS_A_WEAR_STEP = 100  # operations in one step of the wear
 
 
 def prepare(
@@ -116,7 +116,7 @@ def _mission(menu: Menu, rho: float, settings: Settings) -> Mission:
         raise InvalidInput("set-points must be finite, within ±1e15", field="setpoints")
     shown = [[loop.figures(r, e) for e in menu.efficiencies] for r in menu.rhos]
     table = [[(f.rise_time, f.settling_time, f.static_error) for f in row] for row in shown]
-    ticks, stepped = -(-_TICKS // menu.stages), settings.mode == "closed_loop"
+    ticks, stepped = -(-_FEWEST_TICKS_A_HORIZON // menu.stages), settings.mode == "closed_loop"
     return Mission(
         shape=float(process.shape),
         rate=float(process.rate),
@@ -174,7 +174,11 @@ def _systems(menu: Menu, settings: Settings) -> Floats:
 def _require_affordable(mission: Mission, paths: int) -> None:
     draws = mission.stages * mission.ticks_a_stage + 2 * mission.shock_frequency * mission.horizon
     a_step = mission.systems.shape[2] * mission.systems.shape[3]
-    excess = max(paths, 2000) * (_DRAW * draws + mission.steps * a_step) / _MAX_OPERATIONS
+    excess = (
+        max(paths, 2000)
+        * (_OPERATIONS_A_WEAR_STEP * draws + mission.steps * a_step)
+        / _MAX_OPERATIONS
+    )
     if excess > 1:
         raise InvalidInput(
             f"this study is {excess:.3g} times larger than a study may be; use fewer paths, "

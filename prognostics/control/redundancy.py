@@ -16,7 +16,7 @@ from prognostics.control.reliability import quantile_table
 from prognostics.errors import InvalidInput
 from prognostics.method import Progress, quietly
 
-_TICKS = 400
+_TICKS_A_HORIZON = 400
 _SHOWN = 8  # ticks between two points of a curve
 _EXPONENTS = (0.0, -0.5, 0.5, -1.0, 1.0, -2.0, 2.0)
 
@@ -173,7 +173,7 @@ def load_transfer(
     both = first[:, 0] * second[:, 0]
     curves = [both.copy(), both.copy()]
     for curve, own, partner in zip(curves, (first, second), (second, first), strict=True):
-        for t in range(1, _TICKS + 1):
+        for t in range(1, _TICKS_A_HORIZON + 1):
             lasting = own[np.arange(t + 1), t - np.arange(t + 1)]
             curve[t] -= np.diff(partner[: t + 1, 0]) @ (lasting[1:] + lasting[:-1]) / 2
     return Redundancy(
@@ -189,12 +189,12 @@ def load_transfer(
 
 def _handovers(unit: Actuator, horizon: float, overload: float) -> Floats:
     """The chance of lasting i ticks under the shared load and then j ticks alone."""
-    span, tick = span_for(unit.process.limit - unit.level), horizon / _TICKS
+    span, tick = span_for(unit.process.limit - unit.level), horizon / _TICKS_A_HORIZON
     shared, alone = (
         Lattice((unit.process.scaled(unit.shock_scale * load),), span) for load in (1, overload)
     )
     masses, chances = [shared.at(unit.level)[None]], [np.ones((1, alone.cells))]
-    for _ in range(_TICKS):  # with one phase, a step of any length is exact
+    for _ in range(_TICKS_A_HORIZON):  # with one phase, a step of any length is exact
         masses.append(shared.forward(masses[-1], tick))
         chances.append(alone.back(chances[-1], tick))
     return np.vstack(masses) @ np.vstack(chances).T
@@ -209,7 +209,7 @@ def _simulate(
     *,
     stream: int = 0,
 ) -> Redundancy:
-    rng, tick = np.random.default_rng([sharing.seed, stream]), sharing.horizon / _TICKS
+    rng, tick = np.random.default_rng([sharing.seed, stream]), sharing.horizon / _TICKS_A_HORIZON
     processes = [unit.process.scaled(unit.shock_scale) for unit in units]
     shape, rate, frequency, shock_mean = np.array(
         [(p.shape, p.rate, p.shock_frequency, p.shock_mean) for p in processes]
@@ -240,7 +240,7 @@ def _simulate(
 
     weights, shares = reallocate(np.arange(sharing.paths), 0)
     history, system = [phases.astype(np.int8)], [working.mean()]
-    for ticks in range(1, _TICKS + 1):
+    for ticks in range(1, _TICKS_A_HORIZON + 1):
         levels += rng.standard_gamma(shape * tick, levels.shape) / rate
         changes = rng.poisson(min(frequency.mean() * tick, 1e15), sharing.paths)
         hit = np.flatnonzero(changes)
@@ -276,7 +276,7 @@ def _simulate(
 
 
 def _times(sharing: Sharing) -> list[float]:
-    return np.linspace(0, sharing.horizon, _TICKS // _SHOWN + 1).tolist()
+    return np.linspace(0, sharing.horizon, _TICKS_A_HORIZON // _SHOWN + 1).tolist()
 
 
 def _curve(chances: Floats, paths: float = np.inf) -> ChanceCurve:

@@ -8,11 +8,11 @@ import numpy as np
 from prognostics.arrays import Floats
 from prognostics.control.lqr import ClosedLoop
 
-_BAND = 0.05
+_SETTLING_BAND = 0.05  # of the final value: the usual 5 % settling time
 _RESOLUTION = 0.02  # radians of the fastest mode still alive, between two samples
 _DECAY = 18.0  # time constants for which a mode counts as alive
 _MOST_SAMPLES = 12_000
-_SHOWN = 100
+_POINTS_SHOWN = 100  # of a step response, roughly
 
 
 @dataclass(frozen=True)
@@ -77,8 +77,8 @@ def command_energies(loop: ClosedLoop) -> Floats:
 
 def step_traces(loop: ClosedLoop, duration: float) -> list[StepTrace]:
     """Evenly spaced samples over about `duration`, one trace for each set-point."""
-    step = _snapped(loop, duration / _SHOWN)
-    count = min(max(round(duration / step), 10), 2 * _SHOWN)
+    step = _snapped(loop, duration / _POINTS_SHOWN)
+    count = min(max(round(duration / step), 10), 2 * _POINTS_SHOWN)
     states = loop.rest + _powers(transition(loop, step), -loop.rest, count + 1)
     outputs, commands = loop.C @ states + loop.D, loop.F @ states + loop.G
     time = _short(np.linspace(0, step * count, count + 1))
@@ -147,11 +147,11 @@ def _first(times: Floats, values: Floats, level: float, sample: float | None) ->
 
 
 def _settled(times: Floats, distance: Floats, sample: float | None) -> float | None:
-    outside = np.flatnonzero(distance > _BAND)
+    outside = np.flatnonzero(distance > _SETTLING_BAND)
     if not outside.size:
         return 0.0
     last = outside[-1]
-    return _first(times[last:], -distance[last:], -_BAND, sample) or None
+    return _first(times[last:], -distance[last:], -_SETTLING_BAND, sample) or None
 
 
 def _gramian(loop: ClosedLoop, start: Floats) -> Floats:

@@ -12,7 +12,7 @@ from prognostics.control.wear import WearShock
 from prognostics.life import RemainingLife
 
 _MAX_TERMS = 20_000
-_GRID = 4096
+_TIME_CELLS = 4096  # on which the phases' stays are convolved
 
 
 def rise_cdf(process: WearShock, rise: float, times: ArrayLike) -> Floats:
@@ -63,12 +63,12 @@ def independent_phases(process: WearShock, level: float) -> RemainingLife:
     ]
     if len(stays) < 2 or level >= process.limit:
         return remaining_life(process, level)
-    step = sum(stay.quantile(1 - 1e-9) for stay in stays) / _GRID
-    ends = step * (np.arange(_GRID) + 0.5)
+    step = sum(stay.quantile(1 - 1e-9) for stay in stays) / _TIME_CELLS
+    ends = step * (np.arange(_TIME_CELLS) + 0.5)
     mass = np.ones(1)
     for stay in stays:
-        mass = np.convolve(mass, np.diff(stay.cdf(ends), prepend=0.0))[:_GRID]
-    knots = np.unique(np.geomspace(2, _GRID - 1, 400).astype(int))
+        mass = np.convolve(mass, np.diff(stay.cdf(ends), prepend=0.0))[:_TIME_CELLS]
+    knots = np.unique(np.geomspace(2, _TIME_CELLS - 1, 400).astype(int))
     return law_of(ends[knots], 1 - np.cumsum(mass)[knots])
 
 

@@ -29,7 +29,7 @@ MEASURES = (
     "tracking_error",
     "peak_command",
 )
-_CURVE = 50
+_CURVE_INTERVALS = 50  # over the horizon, in the reliability curve shown
 
 
 @dataclass(frozen=True)
@@ -201,7 +201,7 @@ def simulate(plan: Plan, blocks: Sequence[int], progress: Progress = quietly) ->
     shown = min(settings.traces, settings.paths), min(settings.trace_samples, mission.steps)
     traces = np.full((len(plan.books), *shown, 4 + signals), np.nan)
     moments = np.empty((len(blocks), len(plan.books), 2, len(MEASURES)))
-    alive = np.empty((len(blocks), len(plan.books), _CURVE + 1), dtype=np.int64)
+    alive = np.empty((len(blocks), len(plan.books), _CURVE_INTERVALS + 1), dtype=np.int64)
     for i, block in enumerate(blocks):
         progress(i / len(blocks), "simulating")
         results = np.empty((min(BLOCK, settings.paths - block * BLOCK), len(MEASURES) + 1))
@@ -258,7 +258,7 @@ def run(plan: Plan) -> LoopStudy:
 
 
 def _times(mission: Mission) -> Floats:
-    return np.linspace(0, mission.horizon, _CURVE + 1)
+    return np.linspace(0, mission.horizon, _CURVE_INTERVALS + 1)
 
 
 def _finite(values: Sequence[float] | Floats) -> list[float | None]:

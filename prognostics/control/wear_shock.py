@@ -22,7 +22,7 @@ from prognostics.life import RemainingLife
 from prognostics.method import Candidate, Forecast, Progress, Traits, quietly
 from prognostics.storage import State
 
-_DRAWS = 16
+_MIXED_REFITS = 16  # in a law; each costs a table of its own
 
 
 @dataclass(frozen=True)
@@ -130,12 +130,12 @@ class WearShockModel:
     @cached_property
     def wear(self) -> Wear:
         """The process if it is known, else refits spread evenly over how fast they wear."""
-        if len(self.replicates) < _DRAWS:
+        if len(self.replicates) < _MIXED_REFITS:
             return self.process
         shape, rate, frequency, mean = self.replicates.T
         order = np.argsort(shape / rate + frequency * mean, kind="stable")
         chosen = self.replicates[
-            order[((np.arange(_DRAWS) + 0.5) * order.size / _DRAWS).astype(int)]
+            order[((np.arange(_MIXED_REFITS) + 0.5) * order.size / _MIXED_REFITS).astype(int)]
         ]
         return tuple(
             replace(self.process, **dict(zip(NAMES, row, strict=True))) for row in chosen.tolist()
@@ -168,7 +168,7 @@ class WearShockModel:
     def describe(self) -> dict[str, Any]:
         parameters = {name: getattr(self.process, name) for name in NAMES}
         described: dict[str, Any] = {"parameters": parameters, **self.report}
-        if len(self.replicates) >= _DRAWS:
+        if len(self.replicates) >= _MIXED_REFITS:
             ends = np.quantile(self.replicates, [0.05, 0.95], axis=0, method="weibull").T
             described["parameter_intervals"] = dict(zip(NAMES, ends.tolist(), strict=True))
             described["parameter_interval_level"] = 0.9
@@ -347,7 +347,7 @@ def candidates(history: History) -> list[Candidate]:
     """Worth a backtest only where set-point changes are logged, or the level clearly jumps."""
     if len(history.limits) != 1:
         return []
-    options = Options(bootstrap=_DRAWS)
+    options = Options(bootstrap=_MIXED_REFITS)
     try:
         data = increments.increments_of(
             history, history.limits[0], options.changes_signal, options.setpoint_signal

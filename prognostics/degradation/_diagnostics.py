@@ -22,7 +22,7 @@ from prognostics.history import Life
 
 _SIGNIFICANT = 3.3  # standard errors: 0.1 %, since every fit runs four checks
 _NOTABLE = 0.15  # a correlation, or a distance between laws, that is worth a warning
-_ODD_RATE, _ODD_STEP = 3.7, 5.0
+_ODD_RATE_SCORE, _ODD_STEP_SCORE = 3.7, 5.0  # normal scores that chance all but never gives
 
 
 def residual_check(tracks: Tracks, scores: Floats) -> tuple[dict[str, Any], list[str]]:
@@ -84,14 +84,14 @@ def unfamiliar(tracks: Tracks, seen: Seen | None, scores: Floats, rates: Floats)
     counts = tracks.totals(tracks.follows.astype(np.int64))
     warnings: list[list[str]] = [[] for _ in tracks.last]
     for notes, last, count, rate in zip(warnings, tracks.last, counts, rates, strict=True):
-        if count and abs(rate) > _ODD_RATE:
+        if count and abs(rate) > _ODD_RATE_SCORE:
             pace = "faster" if rate > 0 else "slower"
             notes.append(
                 UNFAMILIAR_READINGS(
                     f"{signal} wears far {pace} in this unit than the model expects of any.", signal
                 )
             )
-        if tracks.follows[last] and abs(scores[last]) > _ODD_STEP:
+        if tracks.follows[last] and abs(scores[last]) > _ODD_STEP_SCORE:
             notes.append(
                 SUSPECT_READING(
                     f"The latest step of {signal} is far out of line; check the reading.", signal

@@ -24,7 +24,7 @@ from prognostics.method import Model
 from prognostics.storage import State
 
 _ALARM = 4.0  # healthy standard deviations
-_MAD = 1.4826
+_MAD_TO_DEVIATION = 1.4826
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,9 @@ def healthy_scatter(lives: Sequence[Life], limit: Limit, initial: float | None) 
         raise CannotFit(f"finding an onset needs three readings of {limit.signal} in a life")
     floor = 1e-3 * float(np.median([abs(limit.sign * limit.level - run[0]) for run in runs]))
     early = np.concatenate([np.diff(run[: max(run.size // 4, 3)]) for run in runs])
-    scatter = max(_MAD * float(np.median(np.abs(early - np.median(early)))) / np.sqrt(2), floor)
+    scatter = max(
+        _MAD_TO_DEVIATION * float(np.median(np.abs(early - np.median(early)))) / np.sqrt(2), floor
+    )
     for _ in range(3):
         splits = [(run, *_split(run, scatter)) for run in runs]
         residuals = np.concatenate([run[: end + 1] - baseline for run, end, baseline in splits])

@@ -21,13 +21,13 @@ from prognostics.arrays import Floats, interp_rows
 Boundary = Callable[[Floats], tuple[Floats, Floats, Floats]]
 """Maps times (n, k) to a, b and t W' / V."""
 
-_EDGE = 7.5
-_IMAGES = 18
+_LARGEST_SCORE = 7.5  # a normal score; further out, a probability rounds to 1
+_REFLECTIONS = 18  # terms of the method of images, between two limits
 
 
 def probit(probability: Floats) -> Floats:
     """The normal score, kept finite."""
-    return np.clip(ndtri(np.clip(probability, 0, 1)), -_EDGE, _EDGE)
+    return np.clip(ndtri(np.clip(probability, 0, 1)), -_LARGEST_SCORE, _LARGEST_SCORE)
 
 
 def tangent_crossing(a: Floats, b: Floats) -> Floats:
@@ -72,7 +72,7 @@ def other_side_first(
     spread = np.sqrt(time * (variance + drift_variance * time))
     direct = -0.5 * ((margin - drift * time) / spread) ** 2
     total = np.zeros(direct.shape)
-    for image in range(1, _IMAGES + 1):
+    for image in range(1, _REFLECTIONS + 1):
         behind = image % 2 == 1
         distance = (image + 1) * span - margin if behind else image * span + margin
         weight = 0.5 * np.exp(direct - (distance**2 - margin**2) / (2 * variance * time))
@@ -139,8 +139,8 @@ def _nodes(boundary: Boundary, scale: Floats, count: int) -> Floats:
     """Log times, evenly spaced along the curve of a."""
     x = np.log(scale)[:, None] + np.log(10) * np.linspace(-12, 9, 43)
     for _ in range(3):
-        a = np.clip(boundary(np.exp(x))[0], -_EDGE, _EDGE)
-        live = np.abs(a[:, 1:] + a[:, :-1]) < 2 * _EDGE
+        a = np.clip(boundary(np.exp(x))[0], -_LARGEST_SCORE, _LARGEST_SCORE)
+        live = np.abs(a[:, 1:] + a[:, :-1]) < 2 * _LARGEST_SCORE
         near = np.abs(x[:, 1:] - np.log(scale)[:, None]) < 7
         steps = np.abs(np.diff(np.arcsinh(a / 2), axis=1))
         steps += np.diff(x, axis=1) * (live * (0.03 + 0.2 * near) + 1e-9)

@@ -12,9 +12,9 @@ from prognostics.arrays import Floats, Ints
 Objective = Callable[[Floats], Floats]
 """Maps points (rows, p) to log-likelihoods (rows,)."""
 
-_STEP = 1e-3
+_DIFFERENCE_STEP = 1e-3  # in coordinates, which are of order 1
 _ITERATIONS = 60
-_LONGEST_MOVE = 1.5
+_LONGEST_MOVE = 1.5  # in coordinates; further off, the quadratic model is no guide
 _FLATTEST = 0.5  # the curvature assumed where the data say nothing
 _PROBES = np.array([0.4, 1.2, 2.8, 7.0])
 
@@ -44,10 +44,10 @@ def maximise(
         if not np.isfinite(values).all():
             break
         up, down = values[1 : size + 1] - height, values[size + 1 : 2 * size + 1] - height
-        gradient = (up - down) / (2 * _STEP)
+        gradient = (up - down) / (2 * _DIFFERENCE_STEP)
         curvature = np.diag(-(up + down))
         curvature[i, j] = curvature[j, i] = up[i] + up[j] + height - values[2 * size + 1 :]
-        curvature /= _STEP**2
+        curvature /= _DIFFERENCE_STEP**2
         free = ~((point <= low) & (gradient < 0) | (point >= high) & (gradient > 0))
         bends, axes = np.linalg.eigh(curvature[free][:, free])
         along = axes.T @ gradient[free] / np.maximum(np.abs(bends), 1e-2)
@@ -72,7 +72,7 @@ def maximise(
 def _stencil(size: int) -> tuple[Floats, Ints, Ints]:
     """No step, a step each way along each axis, and one along each pair of axes i < j."""
     eye, (i, j) = np.eye(size), np.triu_indices(size, 1)
-    return _STEP * np.vstack([np.zeros(size), eye, -eye, eye[i] + eye[j]]), i, j
+    return _DIFFERENCE_STEP * np.vstack([np.zeros(size), eye, -eye, eye[i] + eye[j]]), i, j
 
 
 def scatter(objective: Objective, peak: Peak, deviates: Floats) -> Floats:

@@ -15,8 +15,9 @@ from prognostics.history import History
 from prognostics.method import Model, Progress
 from prognostics.methods import method_named
 
-_PROBES = 8
-_RACE_UNITS = 8
+_PROBE_CASES = 8  # predicted in every fold, to measure how far a refit moves a median
+_HOPELESS_GAP = 0.2  # of the leader's score: more than recalibration or pooling could mend
+_FEWEST_UNITS_TO_DROP = 8  # failed and held out; with fewer, a gap may be luck
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +99,7 @@ def run_backtest(
     count = len(cases.cuts)
     runs = {entrant: Run(entrant, Quantiles.missing(count)) for entrant in (baseline, *entrants)}
     folds, turns = np.unique(cases.folds), len(runs)
-    probes = [cases.cuts[i] for i in np.linspace(0, count - 1, _PROBES).astype(int).tolist()]
+    probes = [cases.cuts[i] for i in np.linspace(0, count - 1, _PROBE_CASES).astype(int).tolist()]
     for done, fold in enumerate(folds):
         training, rows = cases.training(fold), np.flatnonzero(cases.folds == fold)
         cuts = [cases.cuts[row] for row in rows.tolist()] + probes
@@ -141,6 +142,10 @@ def _drop_losers(runs: Sequence[Run], baseline: Run, cases: Cases) -> None:
         gaps = each - scores[leader]
         gap, error = outcomes.mean(gaps)
         units = np.unique(outcomes.groups[~np.isnan(gaps) & outcomes.failed]).size
-        if run is not baseline and units >= _RACE_UNITS and gap > 0.2 * means[leader] + 2 * error:
+        if (
+            run is not baseline
+            and units >= _FEWEST_UNITS_TO_DROP
+            and gap > _HOPELESS_GAP * means[leader] + 2 * error
+        ):
             run.status = "dropped"
             run.reason = f"far behind {leader.entrant.label} after {units} held-out units"

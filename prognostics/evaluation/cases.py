@@ -15,7 +15,7 @@ NEARLY = 0.887
 _MOST_CASES = 900
 _CASES_A_LIFE = 12
 _MOST_GROUPS = 150  # of those that failed, and as many of those that did not
-_MANY_VALUES = 300_000
+_LARGE_FLEET_VALUES = 300_000  # values read; past this each fold's refit is dear
 _GOLDEN = (np.sqrt(5) - 1) / 2
 
 
@@ -72,7 +72,7 @@ def plan(history: History, *, lower_limits: bool, seed: int) -> Cases | None:
         groups = np.arange(len(lives))
     rng = np.random.default_rng(seed)
     values = sum(life.ages.size * len(life.signals) for life in lives)
-    folds, weights = _deal(np.bincount(groups, failed) > 0, rng, large=values > _MANY_VALUES)
+    folds, weights = _deal(np.bincount(groups, failed) > 0, rng, large=values > _LARGE_FLEET_VALUES)
     life_folds = folds[groups]
 
     scored = np.flatnonzero(life_folds >= 0)

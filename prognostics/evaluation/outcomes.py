@@ -7,7 +7,7 @@ import numpy as np
 
 from prognostics.arrays import Bools, Floats, Ints
 
-_FOLLOWED = 0.1
+_LEAST_SHARE_FOLLOWED = 0.1  # of the lives; beyond, too few are left to weigh
 
 
 def kaplan_meier(values: Floats, exact: Bools, weights: Floats) -> Floats:
@@ -29,7 +29,7 @@ def followed_to(values: Floats, exact: Bools, weights: Floats) -> float:
     """The value by which censoring has taken nine in ten, so that little is known past it."""
     order = np.argsort(values, kind="stable")
     lost = np.cumsum(kaplan_meier(values, ~exact, weights)[order])
-    return float(values[order][lost > 1 - _FOLLOWED + 1e-9].min(initial=np.inf))
+    return float(values[order][lost > 1 - _LEAST_SHARE_FOLLOWED + 1e-9].min(initial=np.inf))
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,7 @@ SCORES = np.linspace(-6, 6, 49)
 """The normal scores at which every law's quantile is kept."""
 
 MIDDLE = 24
-_STEP = 0.25
+_SCORE_STEP = 0.25  # normal scores between two tabulated quantiles
 _LEVELS = ndtr(SCORES)
 
 
@@ -81,7 +81,9 @@ class Quantiles:
         """(n, levels) quantiles; `inf` where the level is never reached."""
         reach = np.maximum(1 - np.nan_to_num(self.never), 1e-300)[:, None]
         shares = np.asarray(levels) / reach
-        place = np.clip(ndtri(np.minimum(shares, 1)) / _STEP + MIDDLE, 0, SCORES.size - 1.000001)
+        place = np.clip(
+            ndtri(np.minimum(shares, 1)) / _SCORE_STEP + MIDDLE, 0, SCORES.size - 1.000001
+        )
         left = place.astype(np.int64)
         low, high = (np.take_along_axis(self.logs, left + i, axis=1) for i in (0, 1))
         with np.errstate(over="ignore"):  # a widened tail may pass what a double can hold
@@ -96,12 +98,12 @@ class Quantiles:
 
         Beyond the scores of plus and minus `edge`, the law is continued as a log-normal.
         """
-        reach = round(edge / _STEP)
+        reach = round(edge / _SCORE_STEP)
         logs = self.logs[:, MIDDLE - reach : MIDDLE + reach + 1]
         at, rows = np.log(np.maximum(times, 1e-300)), np.arange(len(times))
         left = np.clip((logs <= at[:, None]).sum(axis=1) - 1, 0, 2 * reach - 1)
         low, high = logs[rows, left], logs[rows, left + 1]
-        inside = (left - reach + (at - low) / np.maximum(high - low, 1e-12)) * _STEP
+        inside = (left - reach + (at - low) / np.maximum(high - low, 1e-12)) * _SCORE_STEP
         gap = at - logs[:, reach]
         side = np.where(gap < 0, logs[:, reach] - logs[:, 0], logs[:, -1] - logs[:, reach])
         return np.where(np.abs(gap) < side, inside, edge * gap / np.maximum(side, 1e-12))

@@ -27,8 +27,8 @@ from prognostics.method import Candidate, Forecast, Progress, Traits, quietly
 from prognostics.storage import State
 
 _MOST_COVARIATES = 40
-_RECENT = 100
-_COMPARED = 4
+_RECENT_STEPS = 100  # whose mix of modes goes on where there is no plan
+_MOST_LIVES_COMPARED = 4  # each costs two refits
 
 
 @dataclass(frozen=True)
@@ -124,7 +124,7 @@ class _Model(FieldsAsState):
             return Forecast(
                 RemainingLife.failed(), details=details | {"phase": "threshold_reached"}
             )
-        recent = past[-_RECENT:].mean(axis=0) if now else self.usual
+        recent = past[-_RECENT_STEPS:].mean(axis=0) if now else self.usual
         ahead, alive = self._survival(life, now, recent, margins[margins > 0])
         warnings = self._cautions(life, now, ahead, alive)
         ahead = ahead * self.step
@@ -346,7 +346,7 @@ def _compare(
     """The error of the median on lives left out, told the modes that they really went on to run,
     beside that of the same fit with no modes."""
     errors: dict[str, list[float]] = {"rmse_with_modes": [], "rmse_without_modes": []}
-    tested = [life for life, _ in pairs if life.failed][-_COMPARED:]
+    tested = [life for life, _ in pairs if life.failed][-_MOST_LIVES_COMPARED:]
     options = replace(options, plan=(), cycle_variation=False)
     if len(pairs) < 2 or not tested:
         return None

@@ -42,9 +42,9 @@ from prognostics.life import RemainingLife
 from prognostics.method import Candidate, Forecast, Progress, Traits, quietly
 from prognostics.storage import State
 
-_LEVELS = 85
+_LEVELS_TO_THRESHOLD = 85
 _MOST_LEVELS = 1000
-_ACCURACY = 0.2
+_RELIABLE_ERROR = 0.2  # of the true remaining life: the usual alpha-lambda cone
 
 
 @dataclass(frozen=True)
@@ -132,7 +132,9 @@ class _Grid:
             smooth = Series(series.ages, options.filter.apply(series.values))
             return [filtered_profile(smooth, self.onset, threshold)]
         span = threshold - self.origin
-        step = max(options.step or span / _LEVELS, (threshold - self.onset) / _MOST_LEVELS)
+        step = max(
+            options.step or span / _LEVELS_TO_THRESHOLD, (threshold - self.onset) / _MOST_LEVELS
+        )
         low, high = options.percentiles
         # In steps, so that rounding the levels cannot depend on the signal's unit.
         scaled = Series(series.ages, series.values / step)
@@ -309,7 +311,7 @@ def _reliable_from(
             if known.ages.size and life.duration > 0:
                 level, age = known.level(window), known.ages[-1]
                 ratio = curve.time_to_rise(age, threshold - level) / (life.duration - age)
-                records.append((level, abs(ratio - 1) <= _ACCURACY))
+                records.append((level, abs(ratio - 1) <= _RELIABLE_ERROR))
     if not records:
         return None
     levels, hits = np.array(sorted(records, reverse=True)).T

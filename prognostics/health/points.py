@@ -13,7 +13,7 @@ from prognostics.health.component import NoDrift, Selection, first_component, va
 from prognostics.health.levels import final_level, line_at, window_of
 from prognostics.health.quality import correlations, ranks
 
-_MOVING = 0.5
+_LEAST_TREND = 0.5  # a rank correlation with time, from which a point counts as moving
 _BLOCK = 200_000  # values handled at a time, which keeps temporaries far below the matrix itself
 
 
@@ -45,9 +45,9 @@ def trending_points(variables: Floats, percentile: float = 50) -> Selection:
     """`trend_pca`: keep the points whose Spearman correlation with batch order is strongest.
     No single batch can decide the choice."""
     scores = np.abs(_trends(variables))
-    moving = np.flatnonzero(scores >= _MOVING)
+    moving = np.flatnonzero(scores >= _LEAST_TREND)
     if not moving.size:
-        raise NoDrift("trend_pca", f"no point with a rank correlation of {_MOVING} with time")
+        raise NoDrift("trend_pca", f"no point with a rank correlation of {_LEAST_TREND} with time")
     kept = moving[scores[moving] >= np.percentile(scores[moving], percentile, method="hazen")]
     return Selection(kept, scores[kept], {"moving": moving.size})
 
@@ -74,7 +74,7 @@ def anchored_points(variables: Floats, cycles: Sequence[tuple[Ints, Floats, floa
         travels.append(np.sign(trend) * (last - first))
         errors.append(2 * np.mean(np.diff(late, axis=0) ** 2, axis=0) / width)
     travel = np.quantile(travels, 0.2, axis=0, method="lower")
-    moving = np.flatnonzero((np.abs(trend) >= _MOVING) & (travel > 1e-9 * np.abs(ends[0])))
+    moving = np.flatnonzero((np.abs(trend) >= _LEAST_TREND) & (travel > 1e-9 * np.abs(ends[0])))
     if not moving.size:
         raise NoDrift("anchored_pca", "no point that moves the same way late in most cycles")
     spread = np.sqrt(np.var(ends, axis=0, ddof=1) + np.mean(errors, axis=0))

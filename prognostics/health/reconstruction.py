@@ -12,7 +12,7 @@ from prognostics.arrays import Floats, Ints
 from prognostics.errors import CannotFit
 from prognostics.health.component import NoDrift, Selection, varies
 
-_ALARM = 0.01
+_FALSE_ALARM_RATE = 0.01  # the chance that a healthy batch passes a control limit
 _MOST_RECONSTRUCTED = 2_500
 
 
@@ -24,7 +24,7 @@ def averages(cube: Floats, axis: Literal["sensor", "instant"]) -> Floats:
 def limit(mean: float | Floats, variance: float | Floats) -> Floats:
     """The 99 % point of the scaled chi-square law with these moments."""
     m, v = np.maximum(mean, 1e-150), np.maximum(variance, 1e-300)
-    return v / (2 * m) * chdtri(2 * m**2 / v, _ALARM)
+    return v / (2 * m) * chdtri(2 * m**2 / v, _FALSE_ALARM_RATE)
 
 
 def reconstructed_variables(variables: Floats, healthy: int) -> Selection:
@@ -50,7 +50,7 @@ def reconstructed_variables(variables: Floats, healthy: int) -> Selection:
     rank = max(min(rank, usable.size - 1, healthy - 2), 1)
     p, rest = axes[:rank].T, np.maximum(spectrum[rank:], 1e-9)
     form = (np.eye(usable.size) - p @ p.T) / limit(rest.sum(), 2 * rest @ rest)
-    form += (p / spectrum[:rank]) @ p.T / chdtri(rank, _ALARM)
+    form += (p / spectrum[:rank]) @ p.T / chdtri(rank, _FALSE_ALARM_RATE)
 
     def bound(product: Floats) -> float:
         return float(limit(np.trace(product), 2 * np.sum(product**2)))

@@ -15,6 +15,7 @@ from scipy.special import logsumexp
 
 from prognostics._checks import within
 from prognostics.arrays import Floats, Ints
+from prognostics.caution_kinds import DATA_LEFT_OUT, POOR_FIT
 from prognostics.history import History, Life
 from prognostics.learned.curves import RATES, Trace, fit_curve, misfit, recovery, residual_whitening
 from prognostics.learned.prior import Component, fit_components, with_running
@@ -27,7 +28,7 @@ from prognostics.sensors.options import SensorOptions
 from prognostics.sensors.records import from_state, to_state
 from prognostics.storage import State
 
-_LIVES, _ROWS = 3, 4  # the least that a fit needs
+_FEWEST_LIVES, _FEWEST_ROWS = 3, 4  # the least that a fit needs
 _MAX_ROWS = 500
 _MAX_RUNNING = 200
 _KNEE = 0.02  # typical lives; the grid of remaining life is even below this, geometric above
@@ -105,14 +106,18 @@ class CurveModel:
                 age - origin,
             )
             warnings.append(
-                f"The sensors leapt back towards new after age {origin * scale:g}, as after an "
-                "overhaul, so only the readings since then were used."
+                DATA_LEFT_OUT(
+                    f"The sensors leapt back towards new after age {origin * scale:g}, as after an "
+                    "overhaul, so only the readings since then were used."
+                )
             )
         # The worse any curve fits this unit, the less each of its readings is believed.
         excess = misfit(trace, fit_curve(trace, age)[3]) / 2
         trace = replace(trace, weights=trace.weights / max(excess, 1))
         if excess > 5:
-            warnings.append("This unit's readings follow a wear curve far less well than is usual.")
+            warnings.append(
+                POOR_FIT("This unit's readings follow a wear curve far less well than is usual.")
+            )
         edges, likelihood = self._weigh(trace, age)
         joint = likelihood + self._log_priors(age, edges)
         chances = np.exp(joint - logsumexp(joint))
@@ -199,8 +204,8 @@ def fit(
 def fit_curves(baseline: Baseline, scored: Scored, options: Options, seed: int) -> CurveModel:
     """`fit`, for a caller who has the baseline and its scores already."""
     table, scale = scored.table, baseline.typical_life
-    require_failures(table, _LIVES, _ROWS)
-    failed = np.flatnonzero(table.failed & (np.bincount(table.owner) >= _ROWS))
+    require_failures(table, _FEWEST_LIVES, _FEWEST_ROWS)
+    failed = np.flatnonzero(table.failed & (np.bincount(table.owner) >= _FEWEST_ROWS))
     ends = np.array([life.duration / scale for life in table.lives])
 
     def traces(axes: Axes, lives: Ints) -> list[Trace]:
@@ -214,7 +219,7 @@ def fit_curves(baseline: Baseline, scored: Scored, options: Options, seed: int) 
     # leaping is simply how this fleet wears.
     leap = _leap(np.array([found[2] for found in fits]))
     whole = np.array([not recovery(trace, leap) for trace in finished])
-    overhauls_are_rare = whole.sum() >= max(_LIVES, 0.75 * whole.size)
+    overhauls_are_rare = whole.sum() >= max(_FEWEST_LIVES, 0.75 * whole.size)
     if overhauls_are_rare:
         failed, finished, fits = (
             failed[whole],
@@ -246,7 +251,11 @@ def restore(state: State) -> CurveModel:
 
 
 def candidates(history: History) -> list[Candidate]:
-    return [Candidate("bayes_curve", Options(), 20)] if has_failures(history, _LIVES, _ROWS) else []
+    return (
+        [Candidate("bayes_curve", Options(), 20)]
+        if has_failures(history, _FEWEST_LIVES, _FEWEST_ROWS)
+        else []
+    )
 
 
 def _trace(times: Floats, values: Floats, weights: Floats) -> Trace:

@@ -33,7 +33,7 @@ from prognostics.sensors.options import SensorOptions
 from prognostics.sensors.records import from_state, to_state
 from prognostics.storage import State
 
-_LIVES, _ROWS = 3, 4  # the least that a fit needs
+_FEWEST_LIVES, _FEWEST_ROWS = 3, 4  # the least that a fit needs
 _FOLDS = 4
 _MAX_EXAMPLES = 30_000
 _OFFSET = 0.1  # c, in typical lives
@@ -150,7 +150,7 @@ def fit(
     progress(0.0, "finding operating modes and screening sensors")
     baseline, scored = score_fleet(history, options)
     table, rng = scored.table, np.random.default_rng(seed)
-    require_failures(table, _LIVES, _ROWS)
+    require_failures(table, _FEWEST_LIVES, _FEWEST_ROWS)
     ends = _ends(baseline, scored, rng, seed)
     left = (ends[table.owner] - table.ages) / baseline.typical_life
 

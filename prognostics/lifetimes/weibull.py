@@ -27,11 +27,11 @@ from prognostics.life import RemainingLife, tabulate
 from prognostics.method import Candidate, Forecast, Progress, Traits, quietly
 from prognostics.storage import State
 
-_SHAPES = (0.02, 1000.0)
+_SHAPE_RANGE = (0.02, 1000.0)
 _PRIOR = (np.log(2.0), 1.0)  # mean and spread of log shape; it matters below five failures or so
-_NODES = 31
+_SHAPE_NODES = 31
 _DRAWS = 233, 144  # a Fibonacci lattice over the posterior's two dimensions
-_CHUNK = 64
+_LIVES_AT_ONCE = 64  # bounds the memory of the grid of shapes, lives and times
 _LONGEST = 1e9  # typical lives; longer ones are owed to the prior alone, and `_tamed` drops them
 
 
@@ -50,7 +50,7 @@ class Parameters:
     scale: float
 
     def __post_init__(self) -> None:
-        within("shape", self.shape, *_SHAPES)
+        within("shape", self.shape, *_SHAPE_RANGE)
         if not 1e-100 < self.scale < 1e100:
             raise InvalidInput(
                 f"scale must be a positive time, under 1e100, got {self.scale}", field="scale"
@@ -123,8 +123,8 @@ class WeibullModel:
         ages = np.array([max(life.age, 0.0) for life in lives]) / scale
         laws = [
             law
-            for start in range(0, ages.size, _CHUNK)
-            for law in self._laws(ages[start : start + _CHUNK], 25 if quick else 97)
+            for start in range(0, ages.size, _LIVES_AT_ONCE)
+            for law in self._laws(ages[start : start + _LIVES_AT_ONCE], 25 if quick else 97)
         ]
         forecasts = []
         for life, age, law in zip(lives, ages, laws, strict=True):
@@ -195,8 +195,8 @@ def fit(
 
     # With every failure at the greatest age, the likelihood grows with the shape for ever.
     determined = log_sum < -1e-9
-    best = _zoom(profile if determined else density, drop=0.0, rounds=9)[_NODES // 2]
-    shape = float(np.clip(np.exp(best), *_SHAPES))
+    best = _zoom(profile if determined else density, drop=0.0, rounds=9)[_SHAPE_NODES // 2]
+    shape = float(np.clip(np.exp(best), *_SHAPE_RANGE))
     log_scale = float(log_exposure(np.array([shape]))[0] - np.log(count)) / shape
     parameters = Parameters(shape, oldest * float(np.exp(min(log_scale, 100))))
     unit = np.log(parameters.scale / oldest)
@@ -300,11 +300,13 @@ def _time_to(shape: Floats, age: float | Floats, log_hazard: Floats) -> Floats:
 
 def _zoom(function: Callable[[Floats], Floats], *, drop: float, rounds: int) -> Floats:
     """A grid of log shapes over where the unimodal `function` is within `drop` of its peak."""
-    grid = np.linspace(np.log(_SHAPES[0]), np.log(_SHAPES[1]), _NODES)
+    grid = np.linspace(np.log(_SHAPE_RANGE[0]), np.log(_SHAPE_RANGE[1]), _SHAPE_NODES)
     for _ in range(rounds):
         values = function(grid)
         high = np.flatnonzero(values >= values.max() - drop)
-        grid = np.linspace(grid[max(high[0] - 1, 0)], grid[min(high[-1] + 1, _NODES - 1)], _NODES)
+        grid = np.linspace(
+            grid[max(high[0] - 1, 0)], grid[min(high[-1] + 1, _SHAPE_NODES - 1)], _SHAPE_NODES
+        )
     return grid
 
 

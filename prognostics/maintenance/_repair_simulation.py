@@ -19,7 +19,7 @@ from prognostics.maintenance.wear import Wear
 MOST_INSPECTIONS = 400  # in a life without repairs
 _MOST_STEPS = 4000
 _MOST_DRAWS = 20_000_000
-_LIVES = 100
+_LIVES_A_WINDOW = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +90,7 @@ def simulated_counts(
             field="inspection_interval",
         )
     rng = np.random.default_rng(seed)
-    window = int(np.clip(_LIVES * per_life, 200, _MOST_STEPS))
+    window = int(np.clip(_LIVES_A_WINDOW * per_life, 200, _MOST_STEPS))
     ageless = wear.process.exponent == 1
     # Counting starts at a random moment after the first life, so that all starting new leaves
     # no trace.

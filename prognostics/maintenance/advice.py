@@ -30,10 +30,10 @@ _Times = TypeVar("_Times", float, Floats)
 
 # An inspection is worth asking for while replacing on today's knowledge would give up this share
 # of the whole life, and while this share is still left before the order must be placed.
-_WORTH_INSPECTING = 0.08
-_TIME_TO_INSPECT = 0.02
+_WORTH_INSPECTING = 0.08  # of a life: giving up less does not pay for an inspection
+_TIME_TO_INSPECT = 0.02  # of a life: with less left, a result would come too late
 _INSPECT_AFTER = 0.5  # of the time left
-_HYSTERESIS = 1.6
+_HYSTERESIS = 1.6  # times both, once `replace` stands, so that advice does not flap
 # A wait under this share of the age, and of what the accepted risk allows, is not worth planning.
 _AT_ONCE = 0.01
 _LEVELS = np.geomspace(1e-10, 1, 64)

@@ -132,7 +132,7 @@ def replay(
         policy.failures,
         sum(one.duration - one.age for one in done if one.replaced),
         sorted(done, key=lambda one: one.unit),
-        (*warnings, *_caveats(subject, rule, done)),
+        (*warnings, *_cautions(subject, rule, done)),
     )
 
 
@@ -211,7 +211,7 @@ def _with_repairs(life: Life, rule: Rule, wear: Wear) -> Replayed:
     return Replayed(life.unit, outcome, life.duration, life.duration, inspections, repairs)
 
 
-def _caveats(subject: Subject, rule: Rule, done: list[Replayed]) -> list[str]:
+def _cautions(subject: Subject, rule: Rule, done: list[Replayed]) -> list[str]:
     notes, usual = list[str](), subject.reading_interval
     if untouched := sum(one.outcome == "untouched" for one in done):
         notes.append(

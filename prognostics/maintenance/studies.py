@@ -27,7 +27,7 @@ from prognostics.method import Progress, quietly
 from prognostics.methods import traits_of
 from prognostics.training import Trained
 
-_STEPS = 48  # in a typical life, when the interval is searched
+_STEPS_A_LIFE = 48  # in a typical life, when the interval is searched
 _INTERVALS = (1, 2, 3, 4, 6, 8, 12, 16, 24)
 _RECONFIGURE = (0.0, 0.2, 0.4, 0.6, 0.8, 1.0)  # of a typical life
 _FEWEST_FAILURES, _MOST_RECORDED = 8, 200
@@ -293,7 +293,7 @@ def _intervals(
     subject: Subject, costs: Costs, study: ConditionStudy, typical: float, recorded: bool
 ) -> tuple[float, Sequence[int | None]]:
     """A step, and the multiples of it to try as the inspection interval."""
-    finest, usual = typical / _STEPS, subject.reading_interval
+    finest, usual = typical / _STEPS_A_LIFE, subject.reading_interval
     if study.inspection == "on_fault":
         return finest, [None]
     if study.inspection_interval is not None:

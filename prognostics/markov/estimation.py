@@ -20,7 +20,7 @@ from prognostics.markov.labels import Labelling
 from prognostics.markov.tracks import Track
 
 _PRIOR = 0.5  # Jeffreys', on each transition that the topology allows
-_PROBES = 60
+_MOST_PROBED_RUNS = 60  # bounds the work of the robustness report
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +86,7 @@ class Estimation:
 
         It is measured on training runs, cut at evenly spread shares of their length.
         """
-        tracks = self.labelling.tracks[:: -(-len(self.labelling.tracks) // _PROBES)]
+        tracks = self.labelling.tracks[:: -(-len(self.labelling.tracks) // _MOST_PROBED_RUNS)]
         cuts = [
             track.until(int(np.ceil(len(track) * (i + 0.5) / len(tracks))))
             for i, track in enumerate(tracks)

@@ -23,7 +23,7 @@ from prognostics.method import Forecast
 from prognostics.sensors.records import to_state
 from prognostics.storage import State
 
-_SMOOTHED_STEPS = 30
+_SMOOTHED_STEPS_SHOWN = 30  # keeps a prediction's details small
 # Operations spent on the blind bounds: when they are served, and when they are only shown.
 _BLIND_WORK, _SHOWN_WORK = 3e8, 3e6
 
@@ -122,7 +122,9 @@ class HmmModel:
         ages = self.fit.observer.reader.ages(track)
         likelihood, filtered = hmm.filter(track, alive=options.alive)
         mean = chances @ hmm.mean_steps
-        sampled = np.unique(np.linspace(0, len(track) - 1, _SMOOTHED_STEPS).round().astype(int))
+        sampled = np.unique(
+            np.linspace(0, len(track) - 1, _SMOOTHED_STEPS_SHOWN).round().astype(int)
+        )
         band = np.maximum(ruls[0] + options.band * deviation * np.array([-1, 1]), 0)
         epistemic, bounds = self._refits.doubt.band(hmm, track, step, alive=options.alive)
         details = {

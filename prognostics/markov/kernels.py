@@ -9,7 +9,7 @@ from numba import njit
 from prognostics.arrays import Floats, Ints
 
 _TINY = 1e-250  # smaller probabilities become 0: subnormal numbers are slow, and 1 / p overflows
-_LANES = 64
+_RUNS_AT_ONCE = 64  # side by side, so that the inner loop is vectorised
 
 
 @njit(cache=True, error_model="numpy")
@@ -58,12 +58,15 @@ def expect(
     states, longest = len(initial), lengths[0]
     likelihoods, first = np.zeros(len(starts)), np.zeros(states)
     moves, visits = np.zeros((states, states)), np.zeros(table.shape)
-    alpha, factors = np.empty((longest, states, _LANES)), np.empty((longest, states, _LANES))
-    beta, ahead = np.empty((states, _LANES)), np.empty((states, _LANES))
-    scales, flows = np.empty((longest, _LANES)), np.zeros((states, states, _LANES))
-    mass, product = np.empty(_LANES), np.empty(_LANES)
-    for batch in range(0, len(starts), _LANES):
-        used, steps = min(_LANES, len(starts) - batch), lengths[batch]
+    alpha, factors = (
+        np.empty((longest, states, _RUNS_AT_ONCE)),
+        np.empty((longest, states, _RUNS_AT_ONCE)),
+    )
+    beta, ahead = np.empty((states, _RUNS_AT_ONCE)), np.empty((states, _RUNS_AT_ONCE))
+    scales, flows = np.empty((longest, _RUNS_AT_ONCE)), np.zeros((states, states, _RUNS_AT_ONCE))
+    mass, product = np.empty(_RUNS_AT_ONCE), np.empty(_RUNS_AT_ONCE)
+    for batch in range(0, len(starts), _RUNS_AT_ONCE):
+        used, steps = min(_RUNS_AT_ONCE, len(starts) - batch), lengths[batch]
         # Were this a constant, the compiler would unroll the loops instead of vectorising them.
         lanes = (used + 15) // 16 * 16
         for lane in range(lanes):
@@ -136,7 +139,7 @@ def expect(
                 first[j] += alpha[0, j, lane] * beta[j, lane]
     for i in range(states):
         for j in range(states):
-            for lane in range(_LANES):
+            for lane in range(_RUNS_AT_ONCE):
                 moves[i, j] += transitions[i, j] * flows[i, j, lane]
     return likelihoods, first, moves, visits
 

@@ -12,7 +12,7 @@ from prognostics.markov.options import MarkovOptions
 from prognostics.markov.reader import Reader, state_count
 from prognostics.markov.tracks import Track
 
-_WINDOW = 11
+_ENVELOPE_STEPS = 11  # the window over which an envelope takes its extreme
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +71,9 @@ class Labelling:
         curves = []
         for track, curve in zip(self.tracks, self.curves, strict=True):
             beyond = np.fmax(side * (self.sign * track.values[:, 0] - curve), 0)
-            reach = sliding_window_view(np.pad(beyond, _WINDOW // 2), _WINDOW).max(axis=1)
+            reach = sliding_window_view(np.pad(beyond, _ENVELOPE_STEPS // 2), _ENVELOPE_STEPS).max(
+                axis=1
+            )
             moved = curve + side * np.minimum(reach, np.percentile(reach, 95))
             curves.append(moved if degree is None else polynomial(moved, degree))
         return replace(self, curves=curves)

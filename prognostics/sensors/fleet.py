@@ -13,6 +13,8 @@ from prognostics.history import History, Life
 from prognostics.method import Forecast
 from prognostics.sensors.table import Table
 
+_FEW_FAILURES = 10  # lives; with fewer, the spread of lives is itself poorly known
+
 
 def require_failures(table: Table, lives: int, rows: int) -> None:
     """Refuse a table with fewer than `lives` failed lives of `rows` rows."""
@@ -63,7 +65,7 @@ class Experience:
 
     def warnings(self, life: Life) -> tuple[str, ...]:
         found = []
-        if self.failed < 10:
+        if self.failed < _FEW_FAILURES:
             found.append(SMALL_SAMPLE(f"The model rests on only {self.failed} failed lives."))
         if life.age > self.oldest:
             found.append(outlived(life.age, self.oldest))

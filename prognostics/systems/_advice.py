@@ -17,7 +17,7 @@ from prognostics.systems.masses import (
     measured,
 )
 
-_TIE = 1e-9
+_RELATIVE_TIE = 1e-9  # scores this close differ by rounding alone
 
 
 class Ranker(Evaluator, Protocol):
@@ -48,14 +48,14 @@ def ranked(scores: Floats, candidates: Sequence[int]) -> list[int]:
     place = {candidate: i for i, candidate in enumerate(candidates)}
     leader, tier = np.inf, {}
     for candidate in sorted(candidates, key=lambda c: -scores[c]):
-        if scores[candidate] < leader * (1 - _TIE):
+        if scores[candidate] < leader * (1 - _RELATIVE_TIE):
             leader = scores[candidate]
         tier[candidate] = -leader
     return sorted(candidates, key=lambda c: (tier[c], place[c]))
 
 
 def _first_best(scores: Floats) -> int:
-    return int(np.argmax(scores >= scores.max() * (1 - _TIE)))
+    return int(np.argmax(scores >= scores.max() * (1 - _RELATIVE_TIE)))
 
 
 def follow_branches(

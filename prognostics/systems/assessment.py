@@ -164,7 +164,7 @@ class _Assessor:
         advice = self._first_choice(ranking, evaluator)
         maintenance = () if self.plan is None else self._maintenance(self.plan, ranker)
         method: Mode = "sampling" if end.samples else self.options.mode
-        notes = (*self._caveats(end), *self.notes)
+        notes = (*self._cautions(end), *self.notes)
         return Assessment(
             method, nodes, end.state_samples, _failure(end, self.goal), entities, advice, ranking,
             tasks, maintenance, notes,
@@ -341,7 +341,7 @@ class _Assessor:
     def _error(self, chance: Chance) -> float | None:
         return chance.standard_error.under(self.measure) if chance.standard_error else None
 
-    def _caveats(self, end: Evaluation) -> list[str]:
+    def _cautions(self, end: Evaluation) -> list[str]:
         options, notes = self.options, list[str]()
         if options.mode == "independent_members":
             notes.append(

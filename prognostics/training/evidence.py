@@ -11,6 +11,8 @@ from prognostics.evaluation.cases import NEARLY, Cases
 from prognostics.evaluation.scores import losses, sample, summary, undercovers
 from prognostics.training.selection import Standing
 
+_TOLERATED_SKILL_LOSS = 0.02  # of the score of age alone; a smaller loss changes no decision
+
 
 def backtest_report(
     standing: Standing, baseline: Run, cases: Cases, calibration: Calibration | None, seed: int
@@ -81,6 +83,9 @@ def doubts(backtest: dict[str, Any] | None, *, fitted: bool, calibrated: bool) -
                 "time."
             )
         )
-    if not few and backtest["skill"] + 2 * backtest["skill_standard_error"] < -0.02:
+    if (
+        not few
+        and backtest["skill"] + 2 * backtest["skill_standard_error"] < -_TOLERATED_SKILL_LOSS
+    ):
         warnings.append(POOR_BACKTEST("Poor backtest: age alone predicted better than this model."))
     return warnings

@@ -13,7 +13,8 @@ from prognostics.cautions import Caution
 from prognostics.history import History, Life
 
 _TOLERATED_EXCESS = 0.25  # of the range or age seen: the next unit often passes them by a little
-_MOST_NAMED = 3
+_JUMP = 3  # times the greatest step seen: more likely a bad reading than wear
+_MOST_NAMED = 3  # signals in one sentence
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +66,7 @@ class Experience:
             margin = _TOLERATED_EXCESS * (high - low) + 1e-9 * max(abs(low), abs(high))
             if values.size and not low - margin <= values[-1] <= high + margin:
                 outside[name] = f"{name} is {values[-1]:.6g}, against {low:.6g} to {high:.6g}"
-            elif values.size > 2 and step > 0 and abs(values[-1] - values[-2]) > 3 * step:
+            elif values.size > 2 and step > 0 and abs(values[-1] - values[-2]) > _JUMP * step:
                 # A long wait explains a long step, and so does a repair.
                 gaps = np.diff(ages)
                 repaired = any(age >= ages[-2] for age in life.repairs)

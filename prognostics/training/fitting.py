@@ -23,7 +23,7 @@ from prognostics.training.selection import Standing, rank, widen_only
 from prognostics.training.trained import Trained
 
 _BASELINE = Entrant("weibull", "weibull", weibull.Options(), 2)
-_FEWEST_TO_RANK = 3
+_FEWEST_UNITS_TO_RANK = 3  # with fewer, a backtest ranks by luck and BIC decides
 
 
 @dataclass(frozen=True)
@@ -100,7 +100,7 @@ class _Training:
         cases = plan(self.history, lower_limits=bool(followers), seed=self.seed)
         # A method that learns from failures would be tested on more of them than it is served with.
         tried = followers if cases is not None and cases.reach < 1 else entrants
-        if cases is None or np.unique(cases.outcomes.groups).size < _FEWEST_TO_RANK:
+        if cases is None or np.unique(cases.outcomes.groups).size < _FEWEST_UNITS_TO_RANK:
             return self._choose_by_likelihood(entrants, others)
 
         runs, baseline = self._backtest(cases, tried, 0.0, 0.85)

@@ -13,8 +13,9 @@ from prognostics.evaluation.cases import Cases
 from prognostics.evaluation.quantiles import Quantiles
 from prognostics.evaluation.scores import LEVELS, coverage, losses
 
-_TIE = 0.1  # however uncertain, a score worse by more than this share is no tie
-_ALWAYS_TIE = 0.005
+_WIDEST_TIE = 0.1  # of the best score; a larger gap is no tie, however uncertain
+_NARROWEST_TIE = 0.005  # of the best score; a smaller gap does not pay for complexity
+_WORST_PARTNER = 1.5  # times the best score; a worse model only drags a pool down
 _FAR_LIMIT = 0.5  # a level short of this share of the way says too little to shift or narrow a law
 
 
@@ -89,7 +90,9 @@ def rank(
         best_of = {one.runs[0].entrant.method: one.runs[0] for one in reversed(standings)}
         partners = [
             run
-            for run in (one.runs[0] for one in standings if one.score < 1.5 * standings[0].score)
+            for run in (
+                one.runs[0] for one in standings if one.score < _WORST_PARTNER * standings[0].score
+            )
             if best_of[run.entrant.method] is run and run.entrant.method != lead.entrant.method
         ]
         standings = by_score(standings + [stand(lead, partner) for partner in partners[:2]])
@@ -98,7 +101,9 @@ def rank(
 
     def ties(one: Standing) -> bool:
         gap, error = outcomes.mean(one.losses - best.losses)
-        return one is best or gap <= np.clip(error, _ALWAYS_TIE * best.score, _TIE * best.score)
+        return one is best or gap <= np.clip(
+            error, _NARROWEST_TIE * best.score, _WIDEST_TIE * best.score
+        )
 
     def simplicity(one: Standing) -> tuple[int, int, float]:
         """Among equals, the model that is right by itself beats one that had to be corrected."""

@@ -7,8 +7,8 @@ from prognostics.evaluation.scores import losses
 from prognostics.history import History
 from prognostics.training.trained import Trained
 
-_MARGIN = 0.02
-_SURE = 1.28  # standard errors: one-sided, 90 %
+_TOLERATED_LOSS = 0.02  # of the old score: fresher data are worth this much
+_SIGNIFICANT_ERRORS = 1.28  # standard errors: one-sided, 90 %
 
 
 def takes_over(new: Trained, old: Trained, history: History) -> tuple[bool, str]:
@@ -51,7 +51,7 @@ def takes_over(new: Trained, old: Trained, history: History) -> tuple[bool, str]
         return True, "No life has ended since the last model, and the new one has more data."
     lives = np.unique(outcomes.lives).size
     figures = f"it scores {base + gap:.3g} against {base:.3g} on {lives} lives (lower is better)"
-    if gap > max(_SURE * error, _MARGIN * base):
+    if gap > max(_SIGNIFICANT_ERRORS * error, _TOLERATED_LOSS * base):
         return False, f"The new model is worse: {figures}."
     if gap > 0:
         return True, f"The new model is no worse, within the margin of error: {figures}."

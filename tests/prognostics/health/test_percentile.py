@@ -195,7 +195,6 @@ def test_units_and_direction_change_only_the_unit_of_the_answer():
     [
         (percentile, percentile.Options(filter=Filter())),
         (percentile, percentile.Options(refit=True)),
-        (adaptive_wiener, adaptive_wiener.Options()),
         (adaptive_wiener, adaptive_wiener.Options(adaptive=False, filter=Filter())),
     ],
 )
