@@ -6,6 +6,7 @@ from dataclasses import asdict
 import numpy as np
 from sqlalchemy.orm import Session
 
+from prognostics.cautions import cautioned
 from prognostics.control import study
 from prognostics.control.allocation import factor
 from prognostics.control.loop import Actuator
@@ -106,16 +107,18 @@ def study_allocation(attempt: Attempt, job: StudyAllocation) -> None:
     sharing = job.request.sharing()
     state = _state(attempt, job)
     mixing, units = factor(state.loop.plant.B)[1], _redundant(state)
-    attempt.result = asdict(shared_reliability(mixing, units, sharing, progress=attempt.progress))
+    found = shared_reliability(mixing, units, sharing, progress=attempt.progress)
+    attempt.result = asdict(found) | cautioned(found.warnings)
 
 
 @task(StudyLoadTransfer)
 def study_load_transfer(attempt: Attempt, job: StudyLoadTransfer) -> None:
     request = job.request
     units = _redundant(_state(attempt, job))
-    attempt.result = asdict(
-        load_transfer(units, request.sharing(), overload=request.overload, shocks=request.shocks)
+    found = load_transfer(
+        units, request.sharing(), overload=request.overload, shocks=request.shocks
     )
+    attempt.result = asdict(found) | cautioned(found.warnings)
 
 
 def _state(attempt: Attempt, job: LoopJob) -> LoopState:
