@@ -104,13 +104,30 @@ class Traits:
     offers_retuning: bool = False
 
 
+@dataclass(frozen=True)
+class Labels:
+    """How a method is shown to people. Nothing is decided by these.
+
+    Attributes
+    ----------
+    title : by default, its name is shown.
+    units : by parameter. `{signal}` stands for the signal's unit, `{life}` for the unit of time,
+        `{step}` for its singular, and `{time}` for that on the model's own time scale.
+    example : parameters from which to start exploring, for a signal that fails near 10.
+    """
+
+    title: str | None = None
+    units: Mapping[str, str] = field(default_factory=dict)
+    example: Mapping[str, float] = field(default_factory=dict)
+
+
 class Method(Protocol):
     """A way to predict. A module with these names is one.
 
     `Options` and `Parameters` are frozen dataclasses that raise `InvalidInput` on bad values; every
     option has a default. `Parameters` is None where a model can only be fitted. The API process
     imports each method to check requests, so heavy libraries are imported inside functions.
-    It may also have `TRAITS`, a `Traits`. `Options` may have a property `cautions`, for choices
+    It may also have `TRAITS` and `LABELS`. `Options` may have a property `cautions`, for choices
     known to mislead; training attaches them to the model and all its forecasts.
     """
 

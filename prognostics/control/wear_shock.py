@@ -19,7 +19,7 @@ from prognostics.control.wear import WearShock, check_parameters, check_phases
 from prognostics.errors import CannotFit, InvalidInput
 from prognostics.history import History, Life, Limit, Signal, limits_of
 from prognostics.life import RemainingLife
-from prognostics.method import Candidate, Forecast, Progress, Traits, quietly
+from prognostics.method import Candidate, Forecast, Labels, Progress, Traits, quietly
 from prognostics.storage import State
 
 _MIXED_REFITS = 16  # in a law; each costs a table of its own
@@ -261,6 +261,15 @@ class WearShockModel:
 
 
 TRAITS = Traits(needs_limit=True, offers_bounds=True, offers_repair=True, offers_retuning=True)
+LABELS = Labels(
+    "Wear and shocks",
+    {
+        "shape": "per {time}",
+        "rate": "per {signal}",
+        "shock_frequency": "per {step}",
+        "shock_mean": "{signal}",
+    },
+)
 
 
 def fit(

@@ -25,6 +25,14 @@ from prognostics.method import Progress, Traits
 TRAITS = Traits(
     needs_limit=True, offers_bounds=True, offers_repair=True, offers_load=True, offers_paths=True
 )
+UNITS = {
+    "drift": "{signal} per {time}",
+    "drift_spread": "{signal} per {time}",
+    "gauge_noise": "{signal}",
+    "exponent": "no unit",
+    "rate_variation": "no unit",
+    "wander_memory": "{life}",
+}
 
 _CHECKED_READINGS = 2000
 _NO_LIMIT = "no signal has a limit; declare fail_above or fail_below for the one that shows wear"

@@ -7,7 +7,7 @@ from prognostics.degradation.model import DegradationModel
 from prognostics.degradation.options import ProcessOptions
 from prognostics.degradation.processes import GammaProcess
 from prognostics.history import History
-from prognostics.method import Candidate, Progress, quietly
+from prognostics.method import Candidate, Labels, Progress, quietly
 
 Options = ProcessOptions
 
@@ -24,6 +24,11 @@ class Parameters(_fitting.KnownParameters):
 
 
 TRAITS = _fitting.TRAITS
+LABELS = Labels(
+    "Gamma process",
+    _fitting.UNITS | {"shape": "per {time}", "rate": "per {signal}"},
+    {"shape": 2, "rate": 3},
+)
 
 
 def fit(

@@ -7,7 +7,7 @@ from prognostics.degradation.model import DegradationModel
 from prognostics.degradation.options import WienerOptions
 from prognostics.degradation.processes import WienerProcess
 from prognostics.history import History
-from prognostics.method import Candidate, Progress, quietly
+from prognostics.method import Candidate, Labels, Progress, quietly
 
 Options = WienerOptions
 
@@ -27,6 +27,11 @@ class Parameters(_fitting.KnownParameters):
 
 
 TRAITS = _fitting.TRAITS
+LABELS = Labels(
+    "Wiener process",
+    _fitting.UNITS | {"volatility": "{signal} per √{step}"},
+    {"drift": 0.7, "volatility": 0.6},
+)
 
 
 def fit(

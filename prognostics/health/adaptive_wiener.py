@@ -25,7 +25,7 @@ from prognostics.health.filters import FOLLOW_THE_LEVEL, Filter
 from prognostics.health.levels import Series
 from prognostics.history import History, Life, Signal
 from prognostics.life import RemainingLife
-from prognostics.method import Candidate, Forecast, Progress, Traits, quietly
+from prognostics.method import Candidate, Forecast, Labels, Progress, Traits, quietly
 from prognostics.storage import State
 
 
@@ -110,6 +110,7 @@ class _Model(FieldsAsState):
 
 # Without `needs_limit`: as a baseline, it is backtested on real failures alone.
 TRAITS = Traits(offers_repair=True)
+LABELS = Labels("Adaptive Wiener process")
 
 
 def fit(

@@ -20,7 +20,7 @@ from prognostics.history import History, Life
 from prognostics.learned.curves import RATES, Trace, fit_curve, misfit, recovery, residual_whitening
 from prognostics.learned.prior import Component, fit_components, with_running
 from prognostics.life import RemainingLife
-from prognostics.method import Candidate, Forecast, Progress, Traits, quietly
+from prognostics.method import Candidate, Forecast, Labels, Progress, Traits, quietly
 from prognostics.sensors.axes import Axes, wear_axes
 from prognostics.sensors.baseline import Baseline, Scored, score_fleet
 from prognostics.sensors.fleet import Experience, has_failures, require_failures, without_readings
@@ -190,6 +190,7 @@ class CurveModel:
 
 
 TRAITS = Traits(needs_failures=True)
+LABELS = Labels("Bayesian curve", {"median_life": "{life}"})
 
 
 def fit(

@@ -19,7 +19,7 @@ from prognostics.history import History, Life
 from prognostics.learned import bayes_curve
 from prognostics.learned.features import features
 from prognostics.life import RemainingLife
-from prognostics.method import Candidate, Forecast, Progress, Traits, quietly
+from prognostics.method import Candidate, Forecast, Labels, Progress, Traits, quietly
 from prognostics.sensors.axes import Axes, least_squares, wear_axes
 from prognostics.sensors.baseline import Baseline, Readings, Scored, score_fleet
 from prognostics.sensors.fleet import (
@@ -142,6 +142,7 @@ class BoostedModel:
 
 
 TRAITS = Traits(needs_failures=True)
+LABELS = Labels("Boosted trees")
 
 
 def fit(

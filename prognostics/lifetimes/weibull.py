@@ -24,7 +24,7 @@ from prognostics.caution_kinds import DATA_LEFT_OUT, SMALL_SAMPLE, outlived
 from prognostics.errors import CannotFit, InvalidInput
 from prognostics.history import History, Life, Signal
 from prognostics.life import RemainingLife, tabulate
-from prognostics.method import Candidate, Forecast, Progress, Traits, quietly
+from prognostics.method import Candidate, Forecast, Labels, Progress, Traits, quietly
 from prognostics.storage import State
 
 _SHAPE_RANGE = (0.02, 1000.0)
@@ -163,6 +163,7 @@ class WeibullModel:
 
 
 TRAITS = Traits(needs_failures=True, reads_sensors=False, offers_new_life=True, offers_bounds=True)
+LABELS = Labels("Weibull lifetime", {"shape": "no unit", "scale": "{life}"})
 
 
 def fit(

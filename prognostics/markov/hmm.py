@@ -16,7 +16,7 @@ from prognostics.markov.labels import Labelling, stay_deviations
 from prognostics.markov.options import Matrices
 from prognostics.markov.reader import given_reader, learn_reader
 from prognostics.markov.search import chosen_options, criteria
-from prognostics.method import Candidate, Progress, Traits, quietly
+from prognostics.method import Candidate, Labels, Progress, Traits, quietly
 from prognostics.sensors.fleet import independent_groups
 from prognostics.sensors.records import from_state
 from prognostics.storage import State
@@ -27,6 +27,10 @@ Parameters = Matrices
 
 
 TRAITS = Traits(needs_failures=True, offers_bounds=True)
+LABELS = Labels(
+    "Hidden Markov model",
+    {"transitions": "chances per step", "emissions": "chances", "initial": "chances"},
+)
 
 
 def fit(

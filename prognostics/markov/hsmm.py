@@ -21,7 +21,7 @@ from prognostics.markov.reader import given_reader, learn_reader
 from prognostics.markov.search import chosen_options, criteria
 from prognostics.markov.semi_markov import Hsmm, fit_stay
 from prognostics.markov.tracks import Track
-from prognostics.method import Candidate, Forecast, Progress, Traits, quietly
+from prognostics.method import Candidate, Forecast, Labels, Progress, Traits, quietly
 from prognostics.sensors.modes import cluster
 from prognostics.sensors.records import from_state, to_state
 from prognostics.storage import State
@@ -126,6 +126,7 @@ class HsmmModel:
 
 
 TRAITS = Traits(needs_failures=True)
+LABELS = Labels("Hidden semi-Markov model")
 
 
 def fit(

@@ -13,7 +13,7 @@ from sqlalchemy.orm import Session
 
 from prognostics.chain.timeline import Timeline, build_timeline, history_of
 from prognostics.errors import CannotFit
-from prognostics.history import History, Limit, limits_of
+from prognostics.history import History, Limit, Signal, limits_of
 from prognostics.reading.long_form import GOOD
 from service.assets.tables import Asset, Load
 from service.core.database import in_chunks
@@ -91,7 +91,8 @@ def load_history(session: Session, fleet: Fleet, *, predicting: Fleet | None = N
     names = dict(
         sorted(((row.id, row.name) for row in session.execute(members)), key=itemgetter(1))
     )
-    signals = signals_of(fleet) | signals_of(predicting or fleet)
+    own = signals_of(predicting or fleet)  # an entry that is only a label overrides nothing
+    signals = own | signals_of(fleet) | {name: s for name, s in own.items() if s != Signal()}
     timelines = load_timelines(session, fleet, names, limits=limits_of(signals)).values()
     return history_of(timelines, signals)
 

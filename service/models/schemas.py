@@ -5,7 +5,7 @@ from typing import Any, Self
 import orjson
 from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
 
-from prognostics.method import Traits
+from prognostics.method import Labels, Traits
 from prognostics.methods import METHODS, method_named, traits_of, usable_methods
 from prognostics.training import AutoOptions
 from service.core.cautions import with_cautions
@@ -14,6 +14,8 @@ from service.core.tables import Json
 from service.fleets.tables import Fleet
 from service.http.web import Cautioned, Name, Schema, Seed, View, examples
 from service.models.tables import Model
+
+_AUTO_LABELS = Labels("Best by backtest (auto)")
 
 
 class ModelRequest(Schema):
@@ -111,15 +113,18 @@ class MethodView(View):
     """A JSON Schema; null where the method can only be fitted."""
     traits: Traits | None
     """What it needs and offers; null for `auto`, which has those of the method that it chooses."""
+    labels: Labels
 
     @classmethod
     def of(cls, name: str) -> Self:
         options, parameters = argument_types(name)
+        method = None if name == "auto" else method_named(name)
         return cls(
             name=name,
             options=_json_schema(options),
             parameters=None if parameters is None else _json_schema(parameters),
-            traits=None if name == "auto" else traits_of(name),
+            traits=method and traits_of(method),
+            labels=getattr(method, "LABELS", Labels()) if method else _AUTO_LABELS,
         )
 
 

@@ -2,6 +2,7 @@
 import { get } from "./lib/api.js";
 import { fill } from "./lib/dom.js";
 import { follow } from "./lib/live.js";
+import { loadMethods } from "./lib/methods.js";
 import { currentAddress, href } from "./lib/router.js";
 import { adoptKey, session, signOut } from "./lib/session.js";
 import { offerThemes } from "./lib/theme.js";
@@ -25,6 +26,7 @@ let visit = null;
 async function contentFor({ page, names, query }, signal) {
   if (!session.key) return signInPage();
   session.caller ??= await get("keys/current", {}, signal);
+  await loadMethods(signal);
   follow();
   if (!Object.hasOwn(PAGES, page)) {
     return [heading("No such page"), empty("The link may be cut short.", link(href(), "Overview"))];

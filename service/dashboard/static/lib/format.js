@@ -60,21 +60,3 @@ export function words(name) {
   const text = name.replaceAll("_", " ");
   return text.charAt(0).toUpperCase() + text.slice(1);
 }
-
-const METHODS = {
-  auto: "Best by backtest (auto)",
-  wiener: "Wiener process",
-  gamma: "Gamma process",
-  inverse_gaussian: "Inverse Gaussian process",
-  weibull: "Weibull lifetime",
-  hmm: "Hidden Markov model",
-  hsmm: "Hidden semi-Markov model",
-  bayes_curve: "Bayesian curve",
-  boosted: "Boosted trees",
-  adaptive_wiener: "Adaptive Wiener process",
-  wear_shock: "Wear and shocks",
-};
-
-export function methodName(method) {
-  return METHODS[method] ?? words(method);
-}

@@ -48,7 +48,7 @@ const OPTIONS = {
   ],
 };
 // The page says this itself, and it is no cause for concern.
-const NEW_FLEET = /^There is no fleet /;
+const NEW_FLEET = "no_such_fleet";
 const HANDLING = ["on_error", "on_conflict"];
 
 export function readingOptions({ roles, options }) {
@@ -160,7 +160,7 @@ export function mapping(draft, { result, refusal }, changed) {
           summary(result),
           result.rejected > 0 && fields(HANDLING),
           warnings(
-            result.warnings.filter((text) => !NEW_FLEET.test(text)),
+            result.cautions.filter(({ code }) => code !== NEW_FLEET).map(({ text }) => text),
             "Worth a look",
           ),
           h("h3", "What each column is"),

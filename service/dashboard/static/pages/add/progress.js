@@ -1,7 +1,8 @@
 // Follows the workers from a stored file to its predictions.
 import { get, path } from "../../lib/api.js";
 import { h } from "../../lib/dom.js";
-import { count, methodName } from "../../lib/format.js";
+import { count } from "../../lib/format.js";
+import { methodName } from "../../lib/methods.js";
 import { href } from "../../lib/router.js";
 import { assetTable } from "../../ui/assets.js";
 import { button } from "../../ui/forms.js";

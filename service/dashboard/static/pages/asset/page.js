@@ -1,7 +1,8 @@
 import { get, items, path } from "../../lib/api.js";
 import { h } from "../../lib/dom.js";
 import { isSimulated } from "../../lib/fleet.js";
-import { amount, life, lifeRange, methodName, moment, percent, words } from "../../lib/format.js";
+import { amount, life, lifeRange, moment, percent, words } from "../../lib/format.js";
+import { methodName } from "../../lib/methods.js";
 import { href } from "../../lib/router.js";
 import { adviceList } from "../../ui/advice.js";
 import { conditionBadge } from "../../ui/assets.js";

@@ -1,30 +1,34 @@
 // A wear process to try things on. All its settings are in the address.
 import { fill, h } from "../../lib/dom.js";
-import { methodName, words } from "../../lib/format.js";
+import { words } from "../../lib/format.js";
+import { methodName, methods, parameterUnit } from "../../lib/methods.js";
 import { remember } from "../../lib/router.js";
 import { may } from "../../lib/session.js";
-import { parameterUnit } from "../../lib/units.js";
 import { field, form, numberInput, select, submit } from "../../ui/forms.js";
 import { card, heading, notice, simulatedBadge } from "../../ui/parts.js";
 import { policyCard } from "./policy.js";
 import { simulationRegion } from "./simulation.js";
 
-const PROCESSES = {
-  gamma: { shape: 2, rate: 3 },
-  wiener: { drift: 0.7, volatility: 0.6 },
-  inverse_gaussian: { drift: 0.7, shape: 1.5 },
-};
 const COMMON = { exponent: 1, limit: 10, paths: 5000, seed: 0 };
 const UNIT = "hours";
 
+/** The example parameters of each method that can be simulated, by name. */
+function processes() {
+  const entries = [...methods.values()]
+    .filter(({ traits, labels }) => traits?.offers_paths && Object.keys(labels.example).length)
+    .map(({ name, labels }) => [name, labels.example]);
+  return Object.fromEntries(entries.sort(([a], [b]) => a.localeCompare(b)));
+}
+
 function settingsOf(query) {
-  const method = Object.hasOwn(PROCESSES, query.method) ? query.method : "gamma";
+  const names = Object.keys(processes());
+  const method = names.includes(query.method) ? query.method : names[0];
   const read = (defaults) =>
     Object.fromEntries(
       Object.entries(defaults).map(([k, usual]) => [k, Number(query[k] ?? usual)]),
     );
   const { exponent, ...common } = read(COMMON);
-  const parameters = { ...read(PROCESSES[method]), ...(exponent !== 1 && { exponent }) };
+  const parameters = { ...read(processes()[method]), ...(exponent !== 1 && { exponent }) };
   return { model: { method, parameters }, exponent, unit: UNIT, ...common };
 }
 
@@ -32,13 +36,14 @@ function fields({ model, exponent, limit, paths, seed }, onchange) {
   const entry = (label, name, value, attributes) =>
     field(label, numberInput(name, value, { required: true, ...attributes }));
   const parameter = (name) => {
-    const label = `${words(name)} (${parameterUnit(name, model, UNIT, "wear")})`;
+    const unit = parameterUnit(name, model, UNIT, "wear");
+    const label = unit ? `${words(name)} (${unit})` : words(name);
     return entry(label, name, model.parameters[name]);
   };
-  const methods = Object.keys(PROCESSES).map((name) => [name, methodName(name)]);
+  const choices = Object.keys(processes()).map((name) => [name, methodName(name)]);
   return [
-    field("Process", select("method", methods, model.method, { onchange })),
-    Object.keys(PROCESSES[model.method]).map(parameter),
+    field("Process", select("method", choices, model.method, { onchange })),
+    Object.keys(processes()[model.method]).map(parameter),
     entry("Time exponent (1 is linear)", "exponent", exponent),
     entry("Fails above (wear)", "limit", limit),
     entry("Paths", "paths", paths, { min: 2, max: 1_000_000, step: 1 }),
@@ -70,7 +75,7 @@ export function render(view) {
   };
   function changeProcess({ target }) {
     const values = Object.fromEntries(new FormData(target.form));
-    for (const name of Object.values(PROCESSES).flatMap(Object.keys)) values[name] = null;
+    for (const name of Object.values(processes()).flatMap(Object.keys)) values[name] = null;
     run(values);
   }
   fill(controls, fields(settings(), changeProcess));

@@ -1,7 +1,7 @@
 import { work } from "../../lib/api.js";
 import { h } from "../../lib/dom.js";
 import { amount, number, percent, words } from "../../lib/format.js";
-import { parameterUnit } from "../../lib/units.js";
+import { parameterUnit } from "../../lib/methods.js";
 import { chart } from "../../ui/chart.js";
 import { card, columns, empty, table, warnings } from "../../ui/parts.js";
 import { region } from "../../ui/region.js";

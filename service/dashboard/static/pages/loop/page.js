@@ -24,9 +24,9 @@ import { comparisonCard, polesCard, stepsCard, tradeOffCard } from "./charts.js"
 
 const USUAL_HORIZON = 100;
 
-function toneOf({ feasible, reason }) {
+function toneOf({ feasible, cautions }) {
   if (!feasible) return "bad";
-  return reason.startsWith("Caution") ? "warn" : "good";
+  return cautions.some(({ severity }) => severity === "critical") ? "warn" : "good";
 }
 
 function mission({ query }, { target }) {

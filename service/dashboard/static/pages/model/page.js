@@ -1,7 +1,8 @@
 import { get, items, path, work } from "../../lib/api.js";
 import { fill, h } from "../../lib/dom.js";
 import { isSimulated } from "../../lib/fleet.js";
-import { methodName, moment } from "../../lib/format.js";
+import { moment } from "../../lib/format.js";
+import { methodName, methods } from "../../lib/methods.js";
 import { href, remember } from "../../lib/router.js";
 import { checkbox, field, form, needs, picker, select, submit } from "../../ui/forms.js";
 import {
@@ -34,7 +35,7 @@ async function load(view, route, signal) {
   return { fleet, models, record, model: models.find((model) => model.id === id) };
 }
 
-function fitCard(view, route, methods, show) {
+function fitCard(view, route, show) {
   const progress = h("div.stack");
   const fit = async ({ method, activate }) => {
     const report = (job) =>
@@ -49,7 +50,7 @@ function fitCard(view, route, methods, show) {
       fill(progress);
     }
   };
-  const choices = [...new Set(["auto", ...methods.map((method) => method.name)])];
+  const choices = [...methods.keys()];
   return card(
     "Fit another model",
     "It is backtested like the others. A method that you name stays in use until you choose auto again.",
@@ -73,10 +74,7 @@ function fitCard(view, route, methods, show) {
 }
 
 export async function render(view) {
-  const [fleets, methods] = await Promise.all([
-    items("fleets", {}, view.signal),
-    items("methods", {}, view.signal),
-  ]);
+  const fleets = await items("fleets", {}, view.signal);
   const name = view.names[0] || (fleets.find((fleet) => fleet.model) ?? fleets[0])?.name;
   if (!name) {
     const next = link(href(["add"]), "Add data");
@@ -129,5 +127,5 @@ export async function render(view) {
   };
   const behind = ({ fleet }) => fleet.stale;
   const page = region(view, (signal) => load(view, route, signal), draw, { live: true, behind });
-  return [page, fitCard(view, route, methods, show)];
+  return [page, fitCard(view, route, show)];
 }

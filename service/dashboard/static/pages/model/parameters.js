@@ -1,6 +1,6 @@
 import { h } from "../../lib/dom.js";
 import { number, percent, words } from "../../lib/format.js";
-import { parameterUnit } from "../../lib/units.js";
+import { parameterUnit } from "../../lib/methods.js";
 import { card, empty, table } from "../../ui/parts.js";
 
 const MOST_ROWS = 60;

@@ -1,12 +1,11 @@
 import { h } from "../../lib/dom.js";
-import { methodName, number, percent, words } from "../../lib/format.js";
+import { number, percent, words } from "../../lib/format.js";
+import { methodName, methods } from "../../lib/methods.js";
 import { intervalBar, scaleTitle } from "../../ui/interval.js";
 import { badge, card, table } from "../../ui/parts.js";
 
 function title(label) {
-  return words(
-    label.replace(/\b(hs?mm|wiener|inverse_gaussian|bayes_curve)\b/g, (name) => methodName(name)),
-  );
+  return words(label.replace(/\w+/g, (word) => methods.get(word)?.labels.title ?? word));
 }
 
 export function rankingCard({ ranking }) {
