@@ -5,7 +5,6 @@ from fastapi import Body, Path, Query, Response
 from pydantic import BeforeValidator
 
 from prognostics.control.allocation import Allocation
-from prognostics.control.redundancy import Redundancy
 from prognostics.control.report import Tuning
 from service.core.database import Database
 from service.http.paging import Page, Paging
@@ -24,6 +23,7 @@ from service.loops.schemas import (
     NewRetuning,
     Reconfiguration,
     ReconfigurationRequest,
+    Redundancy,
     RetuningView,
 )
 

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
-from prognostics.control import study
+from prognostics.control import redundancy, study
 from prognostics.control.figures import Gains, LoopFigures, Matrix
 from prognostics.control.loop import Objective, ShockMap, TuningLimits
 from prognostics.control.policies import Policy, PolicyName
@@ -205,7 +205,16 @@ class Reconfiguration(Advice):
 
 @dataclass(frozen=True, kw_only=True)
 class LoopStudy(study.LoopStudy):
-    """The policies compared."""
+    """`times` are those of each `reliability_curve`."""
+
+    cautions: list[CautionView]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Redundancy(redundancy.Redundancy):
+    """The `system` works while the survivors can deliver every command; `first_failure` is the
+    chance that all survive. `weights` and `allocation`, from virtual to real commands, are today's.
+    """
 
     cautions: list[CautionView]
 

@@ -46,6 +46,11 @@ def test_every_warning_of_the_demo_has_a_code(demo_backup, start_restored):
         "/v1/fleets/demo-lasers/spares": {"period": 1000, "periods": 2, "runs": 100},
         "/v1/loops/demo-drill/reconfigurations": {"policy": "fixed"},
         "/v1/loops/demo-drill/studies": {"policies": ["fixed"], "paths": 100},
+        "/v1/loops/demo-tank/load-transfers": {
+            "horizon": 150,
+            "paths": 100,
+            "shocks": "independent",
+        },
     }
     answers = {path: api.run(path, body) for path, body in asked.items()}
 

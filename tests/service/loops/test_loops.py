@@ -143,7 +143,7 @@ def test_a_study_split_across_workers_equals_one_run_in_one_process(api):
         {"fixed": Policy("fixed"), "gentle": Policy("fixed", rho=0.25)},
         study.Settings(**settings),
     )
-    assert served == asdict(study.run(plan))
+    assert served == asdict(study.run(plan)) | {"cautions": []}
     assert served["policies"][0]["reliability"]["value"] == pytest.approx(0.851, abs=0.02)
 
 

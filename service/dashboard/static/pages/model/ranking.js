@@ -1,6 +1,6 @@
 import { h } from "../../lib/dom.js";
 import { number, percent, words } from "../../lib/format.js";
-import { methodName, methods } from "../../lib/methods.js";
+import { methods } from "../../lib/methods.js";
 import { intervalBar, scaleTitle } from "../../ui/interval.js";
 import { badge, card, table } from "../../ui/parts.js";
 
