@@ -11,12 +11,10 @@ from prognostics.control import study
 from prognostics.control.allocation import factor
 from prognostics.control.loop import Actuator
 from prognostics.control.planning import prepare
-from prognostics.control.redundancy import Redundancy, load_transfer, shared_reliability
+from prognostics.control.redundancy import load_transfer, shared_reliability
 from prognostics.errors import InvalidInput
 from prognostics.storage import pack, unpack
-from service.core.cautions import with_cautions
 from service.core.problems import Problem
-from service.core.tables import Json
 from service.jobs.attempt import Attempt, task
 from service.loops import operations, watching
 from service.loops.payloads import (
@@ -74,9 +72,8 @@ def check_loop(attempt: Attempt, job: CheckLoop) -> None:
 def study_loop(attempt: Attempt, job: StudyLoop) -> None:
     if parts := attempt.parts():
         sums = [unpack(b64decode(part["sums"])) for part in parts]
-        attempt.result = with_cautions(
-            asdict(study.summarise(_plan(attempt, attempt.job.id), sums))
-        )
+        found = study.summarise(_plan(attempt, attempt.job.id), sums)
+        attempt.result = asdict(found) | cautioned(found.warnings)
         with attempt.finish() as session:
             operations.drop_study_plan(session, attempt.job.id)
         return
@@ -120,10 +117,6 @@ def study_load_transfer(attempt: Attempt, job: StudyLoadTransfer) -> None:
         units, request.sharing(), overload=request.overload, shocks=request.shocks
     )
     attempt.result = asdict(found) | cautioned(found.warnings)
-
-
-def _answer(found: study.LoopStudy | Redundancy) -> Json:
-    return asdict(found) | cautioned(found.warnings)
 
 
 def _state(attempt: Attempt, job: LoopJob) -> LoopState:

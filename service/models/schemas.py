@@ -123,7 +123,7 @@ class MethodView(View):
             name=name,
             options=_json_schema(options),
             parameters=None if parameters is None else _json_schema(parameters),
-            traits=method and traits_of(method),
+            traits=traits_of(method) if method else None,
             labels=getattr(method, "LABELS", Labels()) if method else _AUTO_LABELS,
         )
 
