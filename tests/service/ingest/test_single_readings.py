@@ -13,7 +13,7 @@ from service.jobs import operations as jobs
 from service.jobs.tables import Job
 from service.jobs.waiting import wait_while
 from tests.service.wear import gamma_rows
-from tests.services import Api
+from tests.services import Api, ok
 
 SIGNALS = {"wear": {"fail_above": 100}}
 
@@ -64,3 +64,13 @@ def test_waiting_wakes_once_a_job_whose_rest_is_over_and_no_retry(idle_db, attem
     for _ in range(3):
         asyncio.run(wait_on(idle_db, "pumps"))
     assert woken == [job_id] * wakes
+
+
+def test_an_uploads_warnings_come_with_codes(embedded_api):
+    fleet = embedded_api.fleet(signals=SIGNALS)
+    rows = [{"asset": "A", "time": 0, "heat": 1}, {"asset": "A", "time": "soon", "heat": 2}]
+
+    answer = ok(embedded_api.post(f"{fleet}/readings", json=rows, params={"on_error": "skip"}))
+
+    assert [each["code"] for each in answer["cautions"]] == ["no_limited_signal", "rows_left_out"]
+    assert [each["text"] for each in answer["cautions"]] == answer["warnings"]
