@@ -1,13 +1,12 @@
 from datetime import datetime
-from functools import cache
 from typing import Any, Self
 
 import orjson
-from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
+from pydantic import ConfigDict, Field, ValidationError
 
+from prognostics.chain.arguments import adapter, argument_types
 from prognostics.method import Labels, Traits
 from prognostics.methods import METHODS, method_named, traits_of, usable_methods
-from prognostics.training import AutoOptions
 from service.core.cautions import with_cautions
 from service.core.problems import invalid, invalid_fields
 from service.core.tables import Json
@@ -47,20 +46,6 @@ class ModelRequest(Schema):
         if parameters_type is None:
             raise invalid("parameters", f"the method {self.method} can only be fitted")
         return options, _parsed(parameters_type, self.parameters, "parameters")
-
-
-def argument_types(method: str) -> tuple[type, type | None]:
-    if method == "auto":
-        return AutoOptions, None
-    found = method_named(method)
-    return found.Options, found.Parameters
-
-
-@cache
-def adapter(kind: type) -> TypeAdapter[Any]:
-    """Checks a one-item list of `kind`: a dataclass takes its rules only from what holds it."""
-    rules = ConfigDict(extra="forbid", allow_inf_nan=False)
-    return TypeAdapter(list[kind], config=rules)  # type: ignore[valid-type]
 
 
 def _parsed(kind: type, value: Json, field: str) -> Any:

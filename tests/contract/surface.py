@@ -18,10 +18,10 @@ import typer
 
 import prognostics
 import wearcast
+from prognostics.chain.arguments import adapter, argument_types
 from prognostics.methods import METHODS
 from service.core.database import Database
 from service.core.settings import Environment, Settings
-from service.models.schemas import adapter, argument_types
 from service.wiring import create_app, load_tasks
 from wearcast.cli import application
 
