@@ -79,6 +79,12 @@ class Life:
     failure_age : None while the life is running or was cut short. Readings may go on past it.
     repairs : ages of imperfect repairs. A reading at such an age was taken before the repair.
     loads : by age. The first may precede the life, and the last may lie in its future.
+    entry : the age at which its record began. Had it failed sooner, it would not be known at all.
+    quantity : so many like units had this life.
+    last_seen_working : the failure was only found at `failure_age`, and happened after this age.
+    mode : how it failed, where that was recorded.
+    attributes : what holds for the whole life, such as its make, site or size.
+    began : when it began, in the unit of age on a calendar that the fleet shares, if there is one.
     """
 
     unit: str
@@ -88,6 +94,12 @@ class Life:
     failure_age: float | None = None
     repairs: tuple[float, ...] = ()
     loads: tuple[Load, ...] = ()
+    entry: float = 0.0
+    quantity: int = 1
+    last_seen_working: float | None = None
+    mode: str | None = None
+    attributes: Mapping[str, float | str] = field(default_factory=dict)
+    began: float | None = None
 
     @classmethod
     def of(
@@ -123,12 +135,15 @@ class Life:
     def until(self, age: float) -> Self:
         """This life as it was known at `age`."""
         count = int(np.searchsorted(self.ages, age, "right"))
+        ended = self.duration <= age
         return replace(
             self,
             ages=self.ages[:count],
             signals={name: values[:count] for name, values in self.signals.items()},
             age=float(age),
-            failure_age=self.failure_age if self.duration <= age else None,
+            failure_age=self.failure_age if ended else None,
+            last_seen_working=self.last_seen_working if ended else None,
+            mode=self.mode if ended else None,
             repairs=tuple(repair for repair in self.repairs if repair <= age),
         )
 
