@@ -4,19 +4,21 @@ from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
-from sqlalchemy import bindparam, delete, update
+from sqlalchemy import bindparam, delete, select, update
 from sqlalchemy.orm import Session
 from sqlalchemy.orm.attributes import set_committed_value
 
 from prognostics.arrays import Floats, Ints
 from prognostics.reading.long_form import NO_SIGNAL, Values
 from service.assets import operations as assets
+from service.assets.tables import Asset
 from service.core.problems import Problem
 from service.fleets.tables import Fleet
 from service.readings import rows as bulk
 from service.readings.tables import CELL, Reading
 
 MAX_SIGNALS = 5000
+_MOVED_AT_ONCE = 5000  # rows
 
 _COUNT = (
     update(Fleet)
@@ -160,6 +162,32 @@ def erase(session: Session, fleet: Fleet, asset_id: int, first: float, last: flo
     _count(session, fleet, count)
     assets.mark_stale(session, fleet, [asset_id])
     return count
+
+
+def move(
+    session: Session, fleet: Fleet, source_id: int, target_id: int, *, replace: bool = False
+) -> Written:
+    """Give one asset's readings to another of the locked `fleet`, and leave it with none.
+
+    Where both have a value, the target's stands and the conflict is listed, unless `replace`.
+    """
+    name, total = session.get_one(Asset, target_id).name, Written()
+    first = select(Reading.time).where(Reading.asset_id == source_id).order_by(Reading.time)
+    while found := session.scalars(first.limit(_MOVED_AT_ONCE)).all():
+        times = np.array(found)
+        none = np.zeros(times.size, np.uint8)
+        ids = np.full(times.size, source_id)
+        own = _stored(session, _Cells(ids, times, ids, times, none))
+        values = Values(
+            np.searchsorted(times, own.time), [name], np.zeros_like(own.asset), own.time,
+            fleet.signal_names, own.signal, own.value, own.quality,
+        )  # fmt: skip
+        written = write(session, fleet, values, replace=replace)
+        total.accepted += written.accepted
+        total.duplicates += written.duplicates
+        total.conflicts += written.conflicts
+        erase(session, fleet, source_id, found[0], found[-1])
+    return total
 
 
 @dataclass(frozen=True)
