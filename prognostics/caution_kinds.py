@@ -24,6 +24,7 @@ NO_MEAN = CautionKind("no_mean", "info", "The law has a median but no mean.")
 REPAIR_NOT_COUNTED = CautionKind("repair_not_counted", "warning", "The forecast ignores a repair.")
 SMALL_SAMPLE = CautionKind("small_sample", "warning", "The answer rests on few lives or readings.")
 DATA_LEFT_OUT = CautionKind("data_left_out", "warning", "Some of the data were not used.")
+LATE_ENTRY = CautionKind("late_entry", "info", "Lives count only from when their record began.")
 POOR_FIT = CautionKind("poor_fit", "warning", "The data do not behave as the model assumes.")
 NOT_CONVERGED = CautionKind("not_converged", "warning", "The fit stopped short of its optimum.")
 NOT_BACKTESTED = CautionKind(

@@ -67,6 +67,19 @@ class Load:
 
 
 @dataclass(frozen=True, eq=False)
+class Past:
+    """The earlier failures of a machine that went back to work with no word of a new unit.
+
+    Its ages count from when it was last known to be new, and are `offset` more than the life's own.
+    It has been watched `since` that age.
+    """
+
+    failures: Floats
+    since: float = 0.0
+    offset: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
 class Life:
     """One asset from installation to failure, replacement or today. Ages count from its start.
 
@@ -85,6 +98,8 @@ class Life:
     mode : how it failed, where that was recorded.
     attributes : what holds for the whole life, such as its make, site or size.
     began : when it began, in the unit of age on a calendar that the fleet shares, if there is one.
+    past : set where it follows a failure and nothing says that the unit is new. After a repair the
+        age runs on, and the life has its `entry` there.
     """
 
     unit: str
@@ -100,6 +115,7 @@ class Life:
     mode: str | None = None
     attributes: Mapping[str, float | str] = field(default_factory=dict)
     began: float | None = None
+    past: Past | None = None
 
     @classmethod
     def of(
@@ -163,7 +179,9 @@ class Life:
         """This life, failed at the first of `limits` that it reached, unless it failed sooner."""
         ends = [self.failure_age, *(self.crossing(limit) for limit in limits)]
         first = min((end for end in ends if end is not None), default=None)
-        return self if first == self.failure_age else replace(self, failure_age=first)
+        if first == self.failure_age:
+            return self
+        return replace(self, failure_age=first, last_seen_working=None, mode=None)
 
 
 @dataclass(frozen=True, eq=False)

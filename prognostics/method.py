@@ -129,6 +129,7 @@ class Method(Protocol):
     imports each method to check requests, so heavy libraries are imported inside functions.
     It may also have `TRAITS` and `LABELS`. `Options` may have a property `cautions`, for choices
     known to mislead; training attaches them to the model and all its forecasts.
+    `Parameters` may have `partly_known(options)`, which gives the options that fit the rest.
     """
 
     Options: type[Any]

@@ -8,10 +8,13 @@ Given k and d failures, r has a Gamma(d, A) posterior with A the sum of every du
 rate integrates out and leaves (1 + ((t + x)^k - t^k) / A)^-d. The shape is integrated on a grid.
 The prior is flat in log scale and nearly so in log shape, which makes the intervals close to exact
 however few the failures (Lawless, 1973).
+
+A life that entered late adds only duration^k - entry^k to A. Where failures were found in windows,
+the posterior of r is replaced by the Gamma law with the same peak and curvature.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -19,42 +22,61 @@ import numpy as np
 from scipy.special import gammaincinv, logsumexp
 
 from prognostics._checks import within
-from prognostics.arrays import Bools, Floats
-from prognostics.caution_kinds import DATA_LEFT_OUT, SMALL_SAMPLE, outlived
+from prognostics.arrays import Floats
+from prognostics.caution_kinds import ASSUMPTION, SMALL_SAMPLE, outlived
 from prognostics.errors import CannotFit, InvalidInput
 from prognostics.history import History, Life, Signal
 from prognostics.life import RemainingLife, tabulate
+from prognostics.lifetimes.curves import survival_steps
+from prognostics.lifetimes.data import LifeData, record_cautions
+from prognostics.lifetimes.laws import LAWS, LOG_SHAPE_PRIOR, SHAPE_RANGE, Estimate, Likelihood
 from prognostics.method import Candidate, Forecast, Labels, Progress, Traits, quietly
 from prognostics.storage import State
 
-_SHAPE_RANGE = (0.02, 1000.0)
-_PRIOR = (np.log(2.0), 1.0)  # mean and spread of log shape; it matters below five failures or so
+_NO_FAILURE = 0.5  # failures: what Jeffreys's prior for a rate adds, used where there is none
+_MANY_FAILURES = 30  # from here the log shape is so nearly normal that its grid needs no search
 _SHAPE_NODES = 31
 _DRAWS = 233, 144  # a Fibonacci lattice over the posterior's two dimensions
 _LIVES_AT_ONCE = 64  # bounds the memory of the grid of shapes, lives and times
-_LONGEST = 1e9  # typical lives; longer ones are owed to the prior alone, and `_tamed` drops them
+_CELLS_AT_ONCE = 100_000  # of the grid of shapes and lives in a fit, which then stays in the cache
+_DIAGNOSTIC_ROUNDS = 30  # of Turnbull's estimate: two digits
+_LONGEST = 1e9  # typical lives; longer ones are owed to the prior alone, and `tamed` drops them
 
 
 @dataclass(frozen=True)
 class Options:
-    """`parameter_uncertainty` false takes the maximum-likelihood fit as the truth."""
+    """`parameter_uncertainty` false takes the maximum-likelihood fit as the truth.
+
+    With a known `shape` only the scale is fitted, which needs no failure (Weibayes).
+    """
 
     parameter_uncertainty: bool = True
+    shape: float | None = None
+
+    def __post_init__(self) -> None:
+        within("shape", self.shape, *SHAPE_RANGE)
 
 
 @dataclass(frozen=True)
 class Parameters:
-    """A new unit outlasts age t with probability exp(-(t / scale)^shape)."""
+    """A new unit outlasts age t with probability exp(-(t / scale)^shape).
+
+    Without a `scale`, that is fitted to the data.
+    """
 
     shape: float
-    scale: float
+    scale: float | None = None
 
     def __post_init__(self) -> None:
-        within("shape", self.shape, *_SHAPE_RANGE)
-        if not 1e-100 < self.scale < 1e100:
+        within("shape", self.shape, *SHAPE_RANGE)
+        if self.scale is not None and not 1e-100 < self.scale < 1e100:
             raise InvalidInput(
                 f"scale must be a positive time, under 1e100, got {self.scale}", field="scale"
             )
+
+    def partly_known(self, options: Options) -> Options | None:
+        """The options with which to fit what is left out, if anything is."""
+        return replace(options, shape=self.shape) if self.scale is None else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,20 +91,20 @@ class _Posterior:
     shapes: Floats
     log_weights: Floats
     log_exposures: Floats
-    failures: int
+    failures: float | Floats
     counted: float
     oldest: float
 
     def cdf(self, ages: Floats, times: Floats) -> Floats:
-        k = self.shapes[:, None, None]
+        k, failures = self.shapes[:, None, None], np.reshape(self.failures, (-1, 1, 1))
         beyond = np.maximum(np.minimum(ages, self.oldest) - self.counted, 0)[:, None]
         news = _log_hazard(k, np.array(self.counted), beyond)
         before = self.log_exposures[:, None, None]
         exposure = np.logaddexp(before, news)
-        log_weights = self.log_weights[:, None, None] + self.failures * (before - exposure)
+        log_weights = self.log_weights[:, None, None] + failures * (before - exposure)
         weights = np.exp(log_weights - logsumexp(log_weights, axis=0))
         ahead = np.logaddexp(0, _log_hazard(k, ages[:, None], times) - exposure)
-        return np.sum(weights * -np.expm1(-self.failures * ahead), axis=0)
+        return np.sum(weights * -np.expm1(-failures * ahead), axis=0)
 
     @cached_property
     def draws(self) -> tuple[Floats, Floats]:
@@ -94,7 +116,8 @@ class _Posterior:
         log_shapes = np.interp(first, np.cumsum(weights) - weights / 2, nodes)
         shapes = np.exp(log_shapes)
         log_exposures = np.interp(shapes, self.shapes, self.log_exposures)
-        return shapes, np.log(gammaincinv(self.failures, second)) - log_exposures
+        failures = np.interp(shapes, self.shapes, np.broadcast_to(self.failures, nodes.shape))
+        return shapes, np.log(gammaincinv(failures, second)) - log_exposures
 
     def bounds(self, age: float, law: RemainingLife) -> tuple[RemainingLife, RemainingLife]:
         """The 95 % and 5 % bounds on the failure probability, around the law in the same unit."""
@@ -120,6 +143,7 @@ class WeibullModel:
 
     def predict(self, lives: Sequence[Life], *, quick: bool = False) -> list[Forecast]:
         scale = self.parameters.scale
+        assert scale is not None
         ages = np.array([max(life.age, 0.0) for life in lives]) / scale
         laws = [
             law
@@ -154,7 +178,7 @@ class WeibullModel:
         scales = np.maximum(typical, 1e-3)
         longest = _LONGEST * scales[:, None]
         laws = tabulate(lambda t: posterior.cdf(ages, np.minimum(t, longest)), scales, knots=knots)
-        return [_tamed(law) for law in laws]
+        return [tamed(law) for law in laws]
 
     def _warnings(self, life: Life) -> tuple[str, ...]:
         if self.oldest is None or life.age <= self.oldest:
@@ -170,90 +194,142 @@ def fit(
     history: History, options: Options, *, seed: int = 0, progress: Progress = quietly
 ) -> WeibullModel:
     """Fit to the durations of `history`; lives that did not end in failure are censored."""
-    lives = [life for life in history.lives if life.duration > 0]
-    failed = np.array([life.failed for life in lives], dtype=bool)
-    count = int(failed.sum())
-    if not count:
-        raise CannotFit(
-            "no life has ended in failure after age 0, so age alone says nothing yet; "
-            "post `failed` events, or readings of a signal that has a limit"
-        )
-    durations = np.array([life.duration for life in lives])
-    oldest = float(durations.max())
-    logs = np.log(durations) - np.log(oldest)
-    log_sum = float(logs[failed].sum())
+    data = LifeData.of(history.lives)
+    if options.shape is None:
+        data.require_failures()
+    elif not len(data):
+        raise CannotFit("no unit has a known age; post a row `asset,time` for each")
+    rates, count, oldest = _Rates(data), data.failures, float(data.ends.max())
+    likelihood = Likelihood(LAWS["weibull"], data)
+    if options.shape is None:
+        estimate = likelihood.maximise()
+        nodes, determined = _shape_grid(rates, estimate, count), estimate.converged
+        log_shape = -estimate.parameters[-1]
+        if not determined:  # as with every failure at the greatest age, where it would be infinite
+            log_shape = _zoom(rates.density, drop=0.0, rounds=9)[_SHAPE_NODES // 2]
+        shape = float(np.clip(np.exp(log_shape), *SHAPE_RANGE))
+    else:
+        shape, nodes, determined = options.shape, np.log([options.shape]), True
+    _, log_exposure, failures = (part[0] for part in rates.at(np.array([shape])))
+    # With no failure, the scale shown is the customary bound: as if one were about to happen.
+    unit = float(np.clip((log_exposure - np.log(failures if count else 1)) / shape, -100, 100))
+    scale = oldest * float(np.exp(unit))
 
-    def log_exposure(shapes: Floats) -> Floats:
-        return np.array([np.log(np.exp(shape * logs).sum()) for shape in shapes])
-
-    def profile(log_shapes: Floats) -> Floats:
-        """The log-likelihood at the best scale, less a constant."""
-        shapes = np.exp(log_shapes)
-        return count * (log_shapes - log_exposure(shapes)) + shapes * log_sum
-
-    def density(log_shapes: Floats) -> Floats:
-        return profile(log_shapes) - log_shapes - ((log_shapes - _PRIOR[0]) / _PRIOR[1]) ** 2 / 2
-
-    # With every failure at the greatest age, the likelihood grows with the shape for ever.
-    determined = log_sum < -1e-9
-    best = _zoom(profile if determined else density, drop=0.0, rounds=9)[_SHAPE_NODES // 2]
-    shape = float(np.clip(np.exp(best), *_SHAPE_RANGE))
-    log_scale = float(log_exposure(np.array([shape]))[0] - np.log(count)) / shape
-    parameters = Parameters(shape, oldest * float(np.exp(min(log_scale, 100))))
-    unit = np.log(parameters.scale / oldest)
-
-    nodes = _zoom(density, drop=14.0, rounds=5)
-    log_weights, shapes = density(nodes), np.exp(nodes)
+    shapes = np.exp(nodes)
+    log_marginals, log_exposures, failures = rates.at(shapes)
+    log_weights = log_marginals + _log_prior(nodes)
     posterior = _Posterior(
         shapes,
-        log_weights - logsumexp(log_weights),
-        log_exposure(shapes) - shapes * unit,
-        count,
-        float(durations[~failed].max(initial=0.0)) / parameters.scale,
-        oldest / parameters.scale,
+        log_weights - np.logaddexp.reduce(log_weights),
+        log_exposures - shapes * unit,
+        failures,
+        float(data.low[~data.failed].max(initial=0.0)) / scale,
+        oldest / scale,
     )
     drawn_shapes, log_rates = posterior.draws
-    log_scales = np.minimum(np.quantile(-log_rates / drawn_shapes, [0.05, 0.95]), 100)
-    log_likelihood = (
-        float(profile(np.log([shape]))[0]) + count * (np.log(count / oldest) - 1) - log_sum
-    )
-    hazards = np.exp(shape * (logs - unit))
-    warnings = []
-    if unaged := sum(not life.failed and life.age <= 0 for life in history.lives):
-        warnings.append(
-            DATA_LEFT_OUT(
-                f"{unaged} running unit(s) have no known age and were left out. If they have been "
-                "in service for a while, the lives given are too short: post a row `asset,time` "
-                "for each."
-            )
-        )
-    if count < 5 or not determined:
-        warnings.append(
-            SMALL_SAMPLE(
-                f"{count} failure(s), at {np.unique(durations[failed]).size} distinct age(s), "
-                "hardly fix the Weibull shape: the answer leans on a broad prior."
-            )
-        )
+    ends = np.quantile([drawn_shapes, -log_rates / drawn_shapes], [0.05, 0.95], axis=1).T
+    log_likelihood = float(likelihood.values(np.log([[scale, 1 / shape]]))[0])
+    free = 2 if options.shape is None else 1
     summary = {
         "parameter_intervals": {
-            "shape": np.quantile(drawn_shapes, [0.05, 0.95]).tolist(),
-            "scale": (parameters.scale * np.exp(log_scales)).tolist(),
+            "shape": ends[0].tolist(),
+            "scale": (scale * np.exp(np.minimum(ends[1], 100))).tolist(),
         },
         "log_likelihood": log_likelihood,
-        "aic": 4 - 2 * log_likelihood,
-        "bic": 2 * np.log(count) - 2 * log_likelihood,
+        "aic": 2 * free - 2 * log_likelihood,
+        "bic": free * np.log(max(count, 1)) - 2 * log_likelihood,
         "diagnostics": {
-            "failures": count,
-            "censored": len(lives) - count,
-            "residual_distance": _residual_distance(hazards, failed),
+            "failures": int(count),
+            "censored": int(data.weight.sum() - count),
+            "residual_distance": _residual_distance(data, shape, scale),
         },
-        "warnings": warnings,
+        "warnings": record_cautions(history.lives, data) + _doubts(data, options, determined),
     }
     kept = posterior if options.parameter_uncertainty else None
-    return WeibullModel(parameters, kept, oldest, summary)
+    return WeibullModel(Parameters(shape, scale), kept, oldest, summary)
+
+
+class _Rates:
+    """What `data` say of the rate at each shape, for ages in units of the oldest."""
+
+    def __init__(self, data: LifeData) -> None:
+        exact, _, windowed, _ = data.terms
+        with np.errstate(divide="ignore"):
+            entry, low, high = np.log(np.array([data.entry, data.low, data.high]) / data.ends.max())
+        self._count, self._log_sum = data.weight[exact].sum(), data.weight[exact] @ low[exact]
+        early, late = (entry == -np.inf) & (low > entry), (entry > -np.inf) & (low > entry)
+        self._from_new = low[early], data.weight[early]
+        self._from_entry = low[late], entry[late] - low[late], data.weight[late]
+        self._windows = high[windowed], low[windowed] - high[windowed], data.weight[windowed]
+
+    def density(self, log_shapes: Floats) -> Floats:
+        """The log posterior of the log shape, less a constant."""
+        return self.at(np.exp(log_shapes))[0] + _log_prior(log_shapes)
+
+    def at(self, shapes: Floats) -> tuple[Floats, Floats, Floats]:
+        """The log-likelihood with the rate integrated out; log A; and d, as in the module."""
+        rows = max(self._from_new[0].size + self._from_entry[0].size + self._windows[0].size, 1)
+        parts = np.array_split(shapes, min(1 + shapes.size * rows // _CELLS_AT_ONCE, shapes.size))
+        first, second, third = np.concatenate([self._at(part) for part in parts], axis=1)
+        return first, second, third
+
+    def _at(self, shapes: Floats) -> tuple[Floats, Floats, Floats]:
+        k = shapes[:, None]
+        logs, weight = self._from_new
+        exposure = np.exp(k * logs) @ weight + 1e-300
+        logs, back, weight = self._from_entry
+        exposure -= (np.exp(k * logs) * np.expm1(k * back)) @ weight
+        exact = self._count * np.log(shapes) + shapes * self._log_sum
+        logs, back, weight = self._windows
+        if not weight.size:
+            failures = np.full(shapes.size, self._count or _NO_FAILURE)
+            return exact - failures * np.log(exposure), np.log(exposure), failures
+        widths = np.maximum(-np.exp(k * logs) * np.expm1(k * back), 1e-300)
+        rate = (self._count + weight.sum()) / (exposure + widths @ weight / 2)
+        for _ in range(50):  # Newton's method on the log rate, in which the likelihood is concave
+            hazards = np.clip(rate[:, None] * widths, 1e-300, 500)
+            shares = hazards / np.expm1(hazards)
+            curvature = rate * exposure + (shares * (shares + hazards - 1)) @ weight
+            curvature = np.maximum(curvature, _NO_FAILURE)
+            step = (self._count - rate * exposure + shares @ weight) / curvature
+            if np.abs(step).max() < 1e-7:
+                break
+            rate = np.minimum(rate * np.exp(step.clip(-2, 2)), 1e300)
+        peak = self._count * np.log(rate) - rate * exposure + np.log(-np.expm1(-hazards)) @ weight
+        return exact + peak - np.log(curvature) / 2, np.log(curvature) - np.log(rate), curvature
+
+
+def _log_prior(log_shapes: Floats) -> Floats:
+    return -log_shapes - ((log_shapes - LOG_SHAPE_PRIOR[0]) / LOG_SHAPE_PRIOR[1]) ** 2 / 2
+
+
+def _shape_grid(rates: _Rates, estimate: Estimate, failures: float) -> Floats:
+    """Log shapes that span the posterior."""
+    error = np.sqrt(estimate.covariance[-1, -1])
+    if estimate.converged and failures >= _MANY_FAILURES and error < 0.2:
+        return -estimate.parameters[-1] + error * np.linspace(-6, 5, _SHAPE_NODES)
+    return _zoom(rates.density, drop=14.0, rounds=5)
+
+
+def _doubts(data: LifeData, options: Options, determined: bool) -> list[str]:
+    if not data.failures:
+        text = (
+            "No unit has failed, so the scale is only a lower bound (63 %). Forecasts rest on the "
+            "given shape, and on Jeffreys's prior for the rate, which counts as half a failure."
+        )
+        return [ASSUMPTION(text)]
+    if options.shape is not None or (determined and data.failures >= 5):
+        return []
+    text = (
+        f"{data.failures:.0f} failure(s), at {np.unique(data.high[data.failed]).size} distinct "
+        "age(s), hardly fix the Weibull shape: the answer leans on a broad prior."
+    )
+    return [SMALL_SAMPLE(text)]
 
 
 def given(parameters: Parameters, options: Options, signals: Mapping[str, Signal]) -> WeibullModel:
+    if parameters.scale is None:
+        raise InvalidInput("with no lives to fit it to, the scale must be given", field="scale")
     return WeibullModel(parameters)
 
 
@@ -270,7 +346,7 @@ def candidates(history: History) -> list[Candidate]:
     return [Candidate("weibull", Options(), 2)]
 
 
-def _tamed(law: RemainingLife) -> RemainingLife:
+def tamed(law: RemainingLife) -> RemainingLife:
     """`law`, sure to end, and no heavier than a log-normal past its 99.5 % point.
 
     Doubt about the shape gives a tail so long that, with few failures, the mean would be infinite.
@@ -301,7 +377,7 @@ def _time_to(shape: Floats, age: float | Floats, log_hazard: Floats) -> Floats:
 
 def _zoom(function: Callable[[Floats], Floats], *, drop: float, rounds: int) -> Floats:
     """A grid of log shapes over where the unimodal `function` is within `drop` of its peak."""
-    grid = np.linspace(np.log(_SHAPE_RANGE[0]), np.log(_SHAPE_RANGE[1]), _SHAPE_NODES)
+    grid = np.linspace(np.log(SHAPE_RANGE[0]), np.log(SHAPE_RANGE[1]), _SHAPE_NODES)
     for _ in range(rounds):
         values = function(grid)
         high = np.flatnonzero(values >= values.max() - drop)
@@ -311,9 +387,11 @@ def _zoom(function: Callable[[Floats], Floats], *, drop: float, rounds: int) -> 
     return grid
 
 
-def _residual_distance(hazards: Floats, failed: Bools) -> float:
+def _residual_distance(data: LifeData, shape: float, scale: float) -> float:
     """The largest gap between the fitted survival curve and the Kaplan-Meier one."""
-    order = np.lexsort((~failed, hazards))
-    after = np.cumprod(1 - failed[order] / np.arange(failed.size, 0, -1))
-    fitted = np.exp(-hazards[order])
-    return float(np.abs([after - fitted, np.append(1.0, after[:-1]) - fitted]).max())
+    ages, after, *_ = survival_steps(data, rounds=_DIAGNOSTIC_ROUNDS)
+    hazards = np.exp(np.minimum(shape * np.log(np.append(ages, data.ends.max()) / scale), 600))
+    fitted = np.exp(min(data.entry.min() / scale, 1.0) ** shape - hazards)
+    before = np.append(1.0, after)
+    gaps = np.append(after - fitted[:-1], (before - fitted) * (not data.terms[2].size))
+    return float(np.abs(gaps).max())

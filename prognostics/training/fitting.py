@@ -69,6 +69,8 @@ def train(
     if parameters is not None and module.Parameters is None:
         raise InvalidInput(f"{method} takes no parameters; it is only fitted", field="parameters")
     options = module.Options() if options is None else options
+    if hasattr(parameters, "partly_known") and (rest := parameters.partly_known(options)):
+        options, parameters = rest, None
     training = _Training(history, calibrate and parameters is None, seed, progress)
     entrant = Entrant(method, method, options, parameters=parameters)
     watch = Watch(progress, 0.0, 0.2, f"fitting {method}")

@@ -2,7 +2,7 @@ from typing import Annotated
 
 from fastapi import Query
 
-from prognostics.chain.timeline import EventKind
+from prognostics.chain.events import EventKind
 from service.events import store
 from service.events.schemas import EventView
 from service.http.paging import Page, Paging

@@ -1,4 +1,4 @@
-from prognostics.chain.timeline import EventKind
+from prognostics.chain.events import EventKind
 from service.fleets.time_axis import Time
 from service.http.web import View
 

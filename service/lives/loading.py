@@ -104,6 +104,9 @@ def fingerprint(history: History) -> str:
         digest.update(
             repr((life.unit, life.age, life.failure_age, life.repairs, life.loads)).encode()
         )
+        record = life.entry, life.quantity, life.last_seen_working, life.mode
+        if record != (0, 1, None, None) or life.attributes:  # other data keep their stored digests
+            digest.update(repr((*record, sorted(life.attributes.items()), life.began)).encode())
         digest.update(life.ages.tobytes())
         for name, values in life.signals.items():
             digest.update(name.encode() + values.tobytes())

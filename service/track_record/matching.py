@@ -122,6 +122,8 @@ def _followed_lives(
             ages, end = _ages(span, as_of, axis), _end(span, timeline.as_of, axis)
             # At the moment of a replacement, a prediction may still be about the unit taken out.
             begun = (as_of > span.start) | ((as_of == span.start) & (starts == span.start))
+            if span.life.past:  # a repaired unit's lives share their start
+                begun &= ages >= span.life.entry * (1 - 1e-12)
             rows = np.flatnonzero(begun & (ages < span.life.duration * (1 - 1e-12)))
             rows = rows[np.lexsort((ids[rows], as_of[rows]))]
             rows = rows[np.unique(as_of[rows], return_index=True)[1]]
