@@ -10,7 +10,8 @@ from fastapi import FastAPI
 from starlette.middleware import Middleware
 
 from prognostics.reading import limits
-from service.assets.operations import AssetsOutdated
+from service.assets.operations import AssetsOutdated, HistoryCorrected
+from service.assets.register import AssetsLeaving
 from service.batches import reactions as batches
 from service.batches.annotations import AnnotationChanged
 from service.batches.store import BatchesChanged
@@ -124,6 +125,8 @@ REACTIONS: Reactions = {
         systems.keep_members,
     ],
     AssetsOutdated: [models.refit_on_growth],
+    AssetsLeaving: [loops.keep_actuators, systems.keep_assets],
+    HistoryCorrected: [models.refit_on_correction],
     EventsChanged: [health.recut_cycles, models.refit_on_events],
     BatchesChanged: [health.score_new_batches],
     AnnotationChanged: [health.apply_annotation],
@@ -158,7 +161,7 @@ def middleware() -> list[Middleware]:
         Middleware(Throttle, rate=ThrottleSettings().requests_per_second),
         Middleware(
             Idempotency,
-            repeatable=("/readings", "/events", "/batches", "/api/v2/write"),
+            repeatable=("/readings", "/events", "/assets", "/batches", "/api/v2/write"),
             most_bytes=limits.BODY_BYTES,
         ),
         Middleware(CsvOnRequest),

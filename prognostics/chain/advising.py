@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from prognostics.chain.drafting import Draft
+from prognostics.chain.register import Registered
 from prognostics.history import Life
 from prognostics.life import RemainingLife
 from prognostics.maintenance.advice import FAILED, Advice, advise
@@ -43,10 +44,15 @@ def advice_on(
     draft: Draft, terms: Terms, new: RemainingLife | None, standing: str | None = None
 ) -> Advice:
     """`new` is from `life_of_new_unit`, and `standing` is the action advised last time."""
+    own = draft.timeline.registered
+    if draft.status == "retired":
+        return Advice("none", None, "The asset is retired.")
     if draft.status == "failed":
         return FAILED
+    if draft.timeline.blank:
+        return Advice("none", None, "The asset has no reading and no event.")
     if terms.rule:
-        return follow(
+        advice = follow(
             terms.rule,
             draft.law,
             replace(draft.life, failure_age=None),  # it may be repaired back from its limit
@@ -55,14 +61,19 @@ def advice_on(
             time_unit=terms.time_unit,
             standing=standing,
         )
+        if own.preventive_cost or own.failure_cost:
+            why = "The adopted policy rests on the fleet's costs, not on this asset's own."
+            return replace(advice, reason=f"{advice.reason} {why}")
+        return advice
     if draft.law is None and standing:
         return Advice("none", None, "The asset no longer has a prediction.")
     if draft.law is None:
         return Advice("none", None, "There are too few readings to predict from.")
-    return advise(
+    costs = costs_of(own, terms.costs)
+    advice = advise(
         draft.law,
         age=max(draft.life.age, 0.0),
-        costs=terms.costs,
+        costs=costs,
         accepted_risk=terms.accepted_risk,
         lead_time=terms.lead_time,
         time_unit=terms.time_unit,
@@ -71,6 +82,19 @@ def advice_on(
         standing=standing,
         new=new,
     )
+    if costs is None and (own.preventive_cost or own.failure_cost):
+        why = "Its own cost is not used: that takes both a preventive and a failure cost."
+        return replace(advice, reason=f"{advice.reason} {why}")
+    return advice
+
+
+def costs_of(own: Registered, fleet: Costs | None) -> Costs | None:
+    """An asset's own costs, and the fleet's for any that it lacks."""
+    if own.preventive_cost is None and own.failure_cost is None:
+        return fleet
+    preventive = own.preventive_cost or (fleet.preventive if fleet else 0)
+    failure = own.failure_cost or (fleet.failure if fleet else 0)
+    return Costs(preventive, failure) if preventive and failure else None
 
 
 def time_after(draft: Draft, span: float | None) -> float | None:

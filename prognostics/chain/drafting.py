@@ -21,11 +21,13 @@ from prognostics.training import Trained
 
 log = logging.getLogger(__name__)
 
-Status = Literal["ok", "failed", "insufficient_data"]
+Status = Literal["ok", "failed", "insufficient_data", "retired"]
 
 NO_MODEL = CautionKind("no_model", "warning", "The fleet has no model to predict with.")
 _HAS_FAILED = CautionKind("has_failed", "critical", "The asset has failed, or reached a limit.")
 _NOT_PREDICTED = CautionKind("not_predicted", "critical", "The model refused this asset's data.")
+_RETIRED = CautionKind("retired", "info", "The asset is retired, and is not predicted.")
+_NO_DATA = CautionKind("no_data", "warning", "The asset has had no reading and no event.")
 _SILENT_SIGNAL = CautionKind("silent_signal", "warning", "A signal with a limit has gone quiet.")
 _USUAL_GAPS = 3  # a signal is silent after this many of its usual gaps between readings
 
@@ -66,6 +68,12 @@ class Draft:
             "details": self.details,
         }
         numbers = figures(self.law, axis, self.timeline.as_of, self.timeline.pace)
+        if self.status == "ok" and (daily := self.timeline.registered.usage_per_day):
+            lives = numbers["interval"] | {"median": numbers["median"]}
+            days = {end: lives[end] and lives[end] / daily for end in ("lower", "median", "upper")}
+            described["days"] = days | {"usage_per_day": daily}
+        if self.timeline.blank:
+            described["as_of"] = described["age"] = None
         return dict(jsonable(self.extra | described)) | numbers
 
     def _last_reading(self, axis: TimeAxis, limits: Sequence[Limit]) -> Json | None:
@@ -91,7 +99,10 @@ def draft_predictions(
     why_no_model: str = "The fleet has no model yet.",
 ) -> list[Draft]:
     """A draft for each timeline. One asset that the model cannot take spoils no other."""
-    drafts = [_if_failed(timeline, axis, limits) for timeline in timelines]
+    drafts = [
+        _if_out_of_reach(timeline, trained) or _if_failed(timeline, axis, limits)
+        for timeline in timelines
+    ]
     running = [i for i, draft in enumerate(drafts) if draft is None]
     # A unit repaired back from beyond its limit is in service again.
     lives = [replace(timelines[i].current.life, failure_age=None) for i in running]
@@ -110,6 +121,15 @@ def draft_predictions(
             dict(forecast.details),
         )
     return [draft for draft in drafts if draft is not None]
+
+
+def _if_out_of_reach(timeline: Timeline, trained: Trained | None) -> Draft | None:
+    if timeline.registered.retired:
+        return Draft(timeline, "retired", None, [_RETIRED("The asset is retired.")])
+    if timeline.blank and trained is not None:  # a model of age alone would take it for new
+        text = "Its age is not known yet. Post a reading, or its `installed` event."
+        return Draft(timeline, "insufficient_data", None, [_NO_DATA(text)])
+    return None
 
 
 def _if_failed(timeline: Timeline, axis: TimeAxis, limits: Sequence[Limit]) -> Draft | None:

@@ -8,15 +8,18 @@ import numpy as np
 
 from prognostics.arrays import Floats, Ints
 from prognostics.cautions import CautionKind
+from prognostics.chain.register import Registered
 from prognostics.chain.time_axis import TimeAxis
 from prognostics.chain.timeline import Timeline, build_timeline
 from prognostics.errors import InvalidInput
 from prognostics.history import Limit
+from prognostics.reading import names
 from prognostics.reading.columns import Known
 from prognostics.reading.events import EventTable
 from prognostics.reading.long_form import GOOD, NO_SIGNAL, Values
 from prognostics.reading.options import ReadOptions
 from prognostics.reading.readings import ReadingTable
+from prognostics.reading.register import RegisterTable
 from prognostics.reading.report import Unreadable
 from prognostics.reading.table import Opener, Table
 
@@ -52,6 +55,7 @@ class Records:
     readings: dict[str, AssetReadings] = field(default_factory=dict)
     events: dict[str, set[tuple[float, str]]] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    register: dict[str, Registered] = field(default_factory=dict)
 
     @property
     def signals(self) -> list[str]:
@@ -66,8 +70,8 @@ class Records:
                 events=self.events.get(asset, ()),
                 limits=limits,
                 maintenance_ends_life=maintenance_ends_life,
-            )
-            for asset in sorted({*self.readings, *self.events})
+            ).under(self.register.get(asset))
+            for asset in sorted({*self.readings, *self.events, *self.register})
         ]
 
 
@@ -98,11 +102,12 @@ def _read_readings(given: Given, known: Known) -> Records:
         table = ReadingTable(given.opener, options, known)
     with table:
         chunks = list(table.chunks())
+    register = {asset: Registered(own) for asset, own in table.texts.attributes().items()}
     warnings = _warnings(table, given)
     if not chunks:
         raise Unreadable("The table holds no readings.")
     axis = _axis(table, known)
-    return Records(axis, _by_asset(chunks, axis), warnings=warnings)
+    return Records(axis, _by_asset(chunks, axis), warnings=warnings, register=register)
 
 
 def _with_events(records: Records | None, given: Given, known: Known) -> Records:
@@ -117,6 +122,28 @@ def _with_events(records: Records | None, given: Given, known: Known) -> Records
     axis = _axis(table, known)
     records = records or Records(axis)
     return replace(records, events=events, warnings=(*dict.fromkeys(records.warnings + warnings),))
+
+
+def with_register(records: Records, given: Given | None) -> Records:
+    """What the register says stands over text that came with the readings."""
+    try:
+        return records if given is None else _with_register(records, given)
+    except Unreadable as error:
+        error.table = "assets"
+        raise
+
+
+def _with_register(records: Records, given: Given) -> Records:
+    register = dict(records.register)
+    spelt = {names.key(name): name for each in register.values() for name in each.attributes}
+    with RegisterTable(given.opener, given.options, Known()) as table:
+        for entry in (entry for chunk in table.chunks() for entry in chunk):
+            known = register.get(entry.asset, Registered())
+            used = {name: value for name, value in entry.fields.items() if hasattr(known, name)}
+            own = {spelt.get(names.key(name), name): v for name, v in entry.attributes.items()}
+            attributes = dict(sorted({**known.attributes, **own}.items()))
+            register[entry.asset] = replace(known, attributes=attributes, **used)
+    return replace(records, register=register, warnings=records.warnings + _warnings(table, given))
 
 
 def _axis(table: Table, known: Known) -> TimeAxis:

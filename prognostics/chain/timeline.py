@@ -17,6 +17,7 @@ from prognostics.chain.events import (
     repairs_of_failures,
 )
 from prognostics.chain.late_entry import with_late_entry
+from prognostics.chain.register import UNREGISTERED, Registered
 from prognostics.chain.time_axis import TimeAxis
 from prognostics.history import History, Life, Limit, Load, Past, Signal
 
@@ -48,7 +49,7 @@ class Timeline:
 
     The last is the one to predict. It has ended only if the asset failed and nothing followed.
     `pace` is the stored time that a unit of age takes: where age is a count, the recent
-    throughput, and None until that is known.
+    throughput, and None until that is known. An asset with no reading and no event is `blank`.
     """
 
     spans: Sequence[Span]
@@ -56,6 +57,16 @@ class Timeline:
     pace: float | None
     events: Sequence[Event] = ()
     """As they were recorded, duplicates and alarms included."""
+    blank: bool = False
+    registered: Registered = UNREGISTERED
+
+    def under(self, registered: Registered | None) -> "Timeline":
+        """The same lives, with what the register says of their asset."""
+        if registered is None:
+            return self
+        own = registered.attributes
+        spans = [replace(span, life=replace(span.life, attributes=own)) for span in self.spans]
+        return replace(self, spans=spans, registered=registered)
 
     @property
     def current(self) -> Span:
@@ -168,7 +179,7 @@ def build_timeline(
             first = not (spans or group or rows_are_alarms or axis.counts)
             told: Any = "event" if stated else "rows" if first else None
             spans.append(Span(life, born, at, end, ending, told))
-    return Timeline(spans, as_of, pace, recorded)
+    return Timeline(spans, as_of, pace, recorded, blank=not (times.size or recorded))
 
 
 def recorded_lives(spans: Sequence[Span]) -> list[Life]:
@@ -183,7 +194,7 @@ def recorded_lives(spans: Sequence[Span]) -> list[Life]:
 
 def history_of(timelines: Collection[Timeline], signals: Mapping[str, Signal]) -> History:
     """What a model learns from."""
-    lives = recorded_lives([span for timeline in timelines for span in timeline.spans])
+    lives = recorded_lives([span for each in timelines if not each.blank for span in each.spans])
     if not any(life.signals for life in lives):
         # A fit on ages alone warns of the running units whose age is unknown.
         return History(lives, signals)

@@ -15,6 +15,7 @@ Levels = float | Mapping[str, float] | None
 Declared = Mapping[str, Signal | Mapping[str, Any]] | None
 
 UNNAMED = "value"
+_NOT_OPTIONS = ("events", "assets", "skip_bad_rows")
 _SHARED_OPTIONS = ("timezone", "date_order", "encoding")
 
 
@@ -48,9 +49,14 @@ def matched(signals: Mapping[str, Signal], present: Sequence[str]) -> dict[str, 
 
 def split_options(read: Mapping[str, Any], has_readings: bool) -> tuple[Json, Json]:
     """How to read the readings, and how the events. They write their times and text alike."""
-    own = {name: value for name, value in read.items() if name not in ("events", "skip_bad_rows")}
+    own = {name: value for name, value in read.items() if name not in _NOT_OPTIONS}
     shared = {name: own[name] for name in own if name in _SHARED_OPTIONS or not has_readings}
     return own, shared | dict(read.get("events", {}))
+
+
+def register_options(read: Mapping[str, Any]) -> Json:
+    """How to read the register."""
+    return {name: read[name] for name in _SHARED_OPTIONS if name in read} | read.get("assets", {})
 
 
 def _finite(level: Any, side: str) -> Any:

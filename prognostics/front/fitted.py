@@ -15,11 +15,19 @@ from prognostics.chain.advising import Terms, advice_on, life_of_new_unit, time_
 from prognostics.chain.arguments import argument_types, refusal, typed
 from prognostics.chain.drafting import Draft, draft_predictions
 from prognostics.chain.figures import Question, answers
-from prognostics.chain.records import Given, Records, read_records
+from prognostics.chain.records import Given, Records, read_records, with_register
+from prognostics.chain.register import UNREGISTERED
 from prognostics.chain.time_axis import TimeAxis
 from prognostics.chain.timeline import Timeline, history_of
 from prognostics.errors import InvalidInput
-from prognostics.front.declaring import Declared, Levels, declared, matched, split_options
+from prognostics.front.declaring import (
+    Declared,
+    Levels,
+    declared,
+    matched,
+    register_options,
+    split_options,
+)
 from prognostics.front.results import Predictions, Recommendations, evidence
 from prognostics.history import Limit, limits_of
 from prognostics.maintenance.costs import Costs
@@ -40,6 +48,7 @@ def fit(
     readings: Any = None,
     events: Any = None,
     *,
+    assets: Any = None,
     fail_above: Levels = None,
     fail_below: Levels = None,
     signals: Declared = None,
@@ -60,6 +69,8 @@ def fit(
     readings : a pandas, polars or pyarrow table of `asset`, `time` and a column a signal, or of
         `asset`, `time`, `signal` and `value`. Columns are recognised as in an upload.
     events : a table of `asset`, `time` and `kind`: installed, failed, replaced or repaired.
+    assets : the register: a table of `asset` and any attributes, such as a make or a size. It may
+        also have `preventive_cost`, `failure_cost`, `usage_per_day` and `retired`.
     fail_above, fail_below : the level at which a unit has failed; with several signals, by name.
     signals : more about each signal, as a `Signal` or a dict of its fields.
     time_unit : of ages and lives. By default what the time's heading says, or else hours.
@@ -67,7 +78,7 @@ def fit(
     method, options, parameters, calibrate, seed : as in a request for a model. `auto` backtests
         every method that applies, and keeps the best.
     read : an upload's options, such as `{"timezone": "Europe/Paris"}`, and `skip_bad_rows`. Those
-        for the events alone go under `"events"`.
+        for the events alone go under `"events"`, and those for the register under `"assets"`.
     """
     if end_of_life not in ("failure", "maintenance"):
         raise InvalidInput("end_of_life must be failure or maintenance", field="end_of_life")
@@ -76,7 +87,7 @@ def fit(
     if parameters is not None and parameters_type is not None:
         parameters = typed(parameters_type, parameters, "parameters")
     wanted, read = declared(signals, fail_above, fail_below), dict(read or {})
-    records = _records(readings, events, Known(wanted, time_unit=time_unit), read)
+    records = _records(readings, events, Known(wanted, time_unit=time_unit), read, assets)
     wanted = matched(wanted, records.signals)
     timelines = records.timelines(limits_of(wanted), end_of_life == "maintenance")
     trained = train(
@@ -112,6 +123,7 @@ class FittedModel:
         readings: Any = None,
         events: Any = None,
         *,
+        assets: Any = None,
         level: float = 0.9,
         horizon: float | None = None,
         cap: float | None = None,
@@ -122,7 +134,7 @@ class FittedModel:
         `level` is the interval's probability. `horizon` adds the chance of failing within it,
         `cap` the mean of the life cut off there, and `points` the chance of failure over time.
         """
-        records = self._given(readings, events)
+        records = self._given(readings, events, assets)
         return self._predictions(records, Question(level, horizon, cap, points))
 
     def advise(
@@ -130,6 +142,7 @@ class FittedModel:
         readings: Any = None,
         events: Any = None,
         *,
+        assets: Any = None,
         costs: Costs | Mapping[str, float] | None = None,
         accepted_risk: float = 0.05,
         lead_time: float = 0.0,
@@ -139,7 +152,7 @@ class FittedModel:
         `costs` has `preventive` and `failure`; without them `accepted_risk`, the chance of failing
         before a replacement, decides alone. `lead_time` is how long one takes to arrange.
         """
-        records = self._given(readings, events)
+        records = self._given(readings, events, assets)
         priced = None if costs is None else typed(Costs, costs, "costs")
         if priced and not (priced.preventive and priced.failure):
             raise InvalidInput("costs needs `preventive` and `failure`, above 0", field="costs")
@@ -151,7 +164,7 @@ class FittedModel:
                 "asset": draft.asset,
                 "action": advice.action,
                 "due": self.axis.show(time_after(draft, advice.time)),
-                "as_of": self.axis.show(draft.timeline.as_of),
+                "as_of": None if draft.timeline.blank else self.axis.show(draft.timeline.as_of),
                 "time_unit": self.axis.unit,
                 "reason": advice.reason,
                 "time_left": advice.time,
@@ -167,12 +180,18 @@ class FittedModel:
         return Recommendations([item for _, item in ranked], records.warnings)
 
     def plot(
-        self, readings: Any = None, events: Any = None, *, asset: Any = None, level: float = 0.9
+        self,
+        readings: Any = None,
+        events: Any = None,
+        *,
+        assets: Any = None,
+        asset: Any = None,
+        level: float = 0.9,
     ) -> "Figure":
         """One asset's readings and forecast, or with no `asset` the fleet's. Needs matplotlib."""
         from prognostics.front.charts import CURVE_POINTS, chart
 
-        records = self._given(readings, events)
+        records = self._given(readings, events, assets)
         points = None if asset is None else CURVE_POINTS
         predictions = self._predictions(records, Question(level, points=points))
         return chart(self._timelines(records), self._limits, predictions, asset)
@@ -211,7 +230,20 @@ class FittedModel:
     def _limits(self) -> tuple[Limit, ...]:
         return limits_of(self.trained.signals)
 
-    def _given(self, readings: Any, events: Any) -> Records:
+    def _given(self, readings: Any, events: Any, assets: Any) -> Records:
+        """Without a register, an asset that was in the fit keeps what was known of it then."""
+        records = self._data(readings, events)
+        if assets is not None:
+            return with_register(records, _table(assets, register_options(self.read), self.read))
+        if self.records is None or records is self.records:
+            return records
+        register = dict(records.register)
+        for asset in self.records.register.keys() & {*records.readings, *records.events}:
+            before, now = self.records.register[asset], register.get(asset, UNREGISTERED)
+            register[asset] = replace(before, attributes={**now.attributes, **before.attributes})
+        return replace(records, register=register)
+
+    def _data(self, readings: Any, events: Any) -> Records:
         fitted = self.records
         if readings is None and events is None and fitted:
             return fitted
@@ -251,7 +283,8 @@ class FittedModel:
         return self._fitted_drafts if records is self.records else self._drafted(records)
 
     def _drafted(self, records: Records) -> list[Draft]:
-        return draft_predictions(self._timelines(records), self.axis, self._limits, self.trained)
+        in_service = [each for each in self._timelines(records) if not each.registered.retired]
+        return draft_predictions(in_service, self.axis, self._limits, self.trained)
 
     def _predictions(self, records: Records, question: Question) -> Predictions:
         question.check()
@@ -265,18 +298,22 @@ class FittedModel:
         return Predictions(items, records.warnings)
 
 
-def _records(readings: Any, events: Any, known: Known, read: Mapping[str, Any]) -> Records:
-    def given(table: Any, said: Mapping[str, Any]) -> Given | None:
-        if table is None or isinstance(table, Given):
-            return table
-        try:
-            options = ReadOptions.model_validate(said)
-        except ValidationError as error:
-            raise refusal(error, "read") from None
-        return Given(from_frame(table), options, bool(read.get("skip_bad_rows")))
-
+def _records(
+    readings: Any, events: Any, known: Known, read: Mapping[str, Any], assets: Any = None
+) -> Records:
     own, of_events = split_options(read, readings is not None)
-    return read_records(given(readings, own), given(events, of_events), known)
+    records = read_records(_table(readings, own, read), _table(events, of_events, read), known)
+    return with_register(records, _table(assets, register_options(read), read))
+
+
+def _table(table: Any, said: Mapping[str, Any], read: Mapping[str, Any]) -> Given | None:
+    if table is None or isinstance(table, Given):
+        return table
+    try:
+        options = ReadOptions.model_validate(said)
+    except ValidationError as error:
+        raise refusal(error, "read") from None
+    return Given(from_frame(table), options, bool(read.get("skip_bad_rows")))
 
 
 def _same_readings(ours: Records, theirs: Records, asset: str) -> bool:

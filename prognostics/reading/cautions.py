@@ -28,3 +28,9 @@ ENCODING_ASSUMED = CautionKind("encoding_assumed", "warning", "Text was read as 
 SHEETS_LEFT_OUT = CautionKind("sheets_left_out", "warning", "Only one of the sheets was read.")
 UNITS_ROW = CautionKind("units_row", "info", "A row was read as the units of the columns.")
 SUMMARY_ROW = CautionKind("summary_row", "info", "A row of totals was left out.")
+COLUMNS_AS_ATTRIBUTES = CautionKind(
+    "columns_as_attributes", "info", "Text that is constant within each asset is an attribute."
+)
+MIXED_ATTRIBUTE = CautionKind(
+    "mixed_attribute", "warning", "An attribute has text among its numbers, and was read as text."
+)

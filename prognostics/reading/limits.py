@@ -14,6 +14,8 @@ COLUMNS = 2_000
 LINE_CHARACTERS = MIB
 JSON_VALUE_CHARACTERS = 8 * MIB
 """One element of an array, or an object that wraps the rows."""
+ATTRIBUTES = 200
+"""Of one asset."""
 NESTING = 16
 NAME_CHARACTERS = 200
 MAGNITUDE = 1e100

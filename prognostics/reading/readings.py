@@ -15,6 +15,7 @@ from prognostics.reading.long_form import GOOD, NO_SIGNAL, Values
 from prognostics.reading.options import ReadOptions
 from prognostics.reading.report import Unreadable, listed, shown
 from prognostics.reading.table import Block, Labels, Opener, Table
+from prognostics.reading.text_columns import TextColumns
 from prognostics.reading.values import Numbers, Qualities
 
 _SIGNAL = (
@@ -32,6 +33,7 @@ class ReadingTable(Table):
     def __init__(self, opener: Opener, options: ReadOptions, known: Known) -> None:
         mapped = filter(None, (options.signal_column, options.value_column))
         super().__init__(opener, options, known, (*_VALUE, "signal", "tag", "tag name", *mapped))
+        self.texts = TextColumns(self.report)
         try:
             self._choose_layout()
         except Unreadable:
@@ -47,6 +49,25 @@ class ReadingTable(Table):
 
     def describe(self) -> dict[str, Any]:
         return {"layout": self.layout, **super().describe()}
+
+    def set_aside(self, column: Column) -> None:
+        self.texts.follow(column)
+
+    def may_lack_signals(self, block: Block, texts: list[Column]) -> bool:
+        """A list of units with their ages and makes has none. `5 mm` is a faulty number."""
+        if (
+            not self.asset_columns
+            or len(block.rows) < 2
+            or self.known.declared
+            or self.known.stored
+        ):
+            return False
+        assets = block.cells(self.asset_columns[0]).distinct[0]
+        for codes, distinct in (block.cells(column).distinct for column in texts):
+            varies = np.unique(assets * len(distinct) + codes).size > np.unique(assets).size
+            if varies or all(re.match(r"\W*\d|$", names.text_of(cell)) for cell in distinct):
+                return False
+        return True
 
     def _choose_layout(self) -> None:
         columns, options = self.columns, self.options
@@ -117,6 +138,11 @@ class ReadingTable(Table):
         return only if only and value.name not in self.known.declared else value.name
 
     def _leave_out_others(self) -> None:
+        first = Block(self, self.first)
+        for column in self.columns.free if self.has_asset and not self.options.signals else ():
+            if first.holds_numbers(column) is False and not self._holds_units(column):
+                column.role = "text"
+                self.set_aside(column)
         others = self.columns.free
         for column in others:
             column.role = "ignored"
@@ -153,8 +179,10 @@ class ReadingTable(Table):
                 chunk = self._long(block, self._tag, self._value, assets, times, shared)
             else:
                 chunk = self._wide(block, assets, times, shared)
+            self.texts.read(block, None if self.options.tag_pattern else assets)
             if len(chunk.row):
                 yield chunk
+        self.texts.finish()
 
     def _named_by(self, text: str, name: str) -> tuple[str | None, str]:
         """The asset, if any, and the signal that a heading or a tag stands for."""

@@ -67,6 +67,9 @@ class Table:
     header from title rows.
     """
 
+    timed = True
+    """False for a table whose rows have no time. It then has no `time` either."""
+
     def __init__(
         self, opener: Opener, options: ReadOptions, known: Known, expected: Iterable[str] = ()
     ) -> None:
@@ -86,7 +89,7 @@ class Table:
             self.first = self._first_rows()
             self.columns = Columns(self._source, self.spelling, known)
             self.asset_columns = self.columns.claim_all("asset", options.asset_column)
-            time_columns = claim_time(self.columns, options, known, self.first)
+            time_columns = self.timed and claim_time(self.columns, options, known, self.first)
             if not self.asset_columns and not options.tag_pattern:
                 # Beside `asset`, a column that merely may name assets is something else.
                 aliases = names.ASSET[: 1 if options.asset else None]
@@ -98,11 +101,12 @@ class Table:
             self.numbers = NumberReader(
                 options, self._source.blocks, self.columns.all, self.first, delimiter
             )
-            self.time = TimeReader(
-                time_columns, options, known, self.numbers, self._source.blocks, self.first,
-                self.report,
-            )  # fmt: skip
-            self.time.series += self.asset_columns
+            if time_columns:
+                self.time = TimeReader(
+                    time_columns, options, known, self.numbers, self._source.blocks, self.first,
+                    self.report,
+                )  # fmt: skip
+                self.time.series += self.asset_columns
             self._stack = stack.pop_all()
 
     def __enter__(self) -> Self:
@@ -145,6 +149,15 @@ class Table:
                 "asset",
             )
 
+    def set_aside(self, column: Column) -> None:
+        """Deal with a column of text among the signals."""
+        text = f"Column {shown(column.heading)} is text, and was left out."
+        self.report.warn(COLUMNS_LEFT_OUT(text))
+
+    def may_lack_signals(self, block: "Block", texts: list[Column]) -> bool:
+        """Whether a table whose only further columns are `texts` can be meant so."""
+        return False
+
     def line_of(self, row: int) -> int | None:
         offset = self._source.header_line
         return None if offset is None else row + offset
@@ -160,15 +173,15 @@ class Table:
 
     def describe(self) -> dict[str, Any]:
         """How the file was read, for a user to check."""
-        marks = set(self.numbers.marks.values())
+        marks, time = set(self.numbers.marks.values()), self.time if self.timed else None
         return {
             **self._source.details,
             "header_row": self._source.header_line or None,
             "decimal": self.options.decimal or ("," if "," in marks else "."),
-            "time_kind": self.time.kind,
-            "time_unit": self.time.unit or self.time.counted,
-            "time_format": self.time.format,
-            "date_order": self.time.order,
+            "time_kind": time.kind if time else "none",
+            "time_unit": time and (time.unit or time.counted),
+            "time_format": time.format if time else "none",
+            "date_order": time and time.order,
             "timezone": self.options.timezone,
             "columns": [
                 {
@@ -325,13 +338,13 @@ class Block:
             else:
                 texts.append(column)
         found = [c for c in table.columns.all if c.role == "signal" or c in undecided]
+        if texts and not found and not table.may_lack_signals(self, texts):
+            found, texts = texts, []
+            for column in found:
+                column.role = "signal"
         for column in texts:
-            column.role = "text" if found else "signal"
-            if found:
-                table.report.warn(
-                    COLUMNS_LEFT_OUT(f"Column {shown(column.heading)} is text, and was left out.")
-                )
-        found = found or texts
+            column.role = "text"
+            table.set_aside(column)
         seen: dict[str, Column] = {}
         for column in found:
             if fault := names.fault_in(column.name):

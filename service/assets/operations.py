@@ -16,7 +16,7 @@ from sqlalchemy import (
 )
 from sqlalchemy.orm import Session
 
-from service.assets.schemas import AssetView, LoadPlan, checked_steps
+from service.assets.schemas import LoadPlan, checked_steps
 from service.assets.tables import Asset, Load
 from service.core.announcements import announce
 from service.core.database import in_chunks
@@ -24,7 +24,6 @@ from service.core.problems import Problem, not_found
 from service.core.tables import UtcDateTime, now
 from service.fleets.tables import Fleet
 from service.fleets.time_axis import TimeAxis
-from service.http.paging import Page, PageRequest
 from service.jobs.operations import enqueue
 from service.jobs.payload import Payload
 
@@ -42,6 +41,13 @@ class Refresh(Payload):
 @dataclass(frozen=True)
 class AssetsOutdated:
     """Announced when some of the locked fleet's assets were marked stale."""
+
+    fleet: Fleet
+
+
+@dataclass(frozen=True)
+class HistoryCorrected:
+    """Announced when data that a model of the locked fleet may have learnt from have changed."""
 
     fleet: Fleet
 
@@ -109,6 +115,12 @@ def mark_stale(session: Session, fleet: Fleet, asset_ids: Iterable[int] | None =
     announce(session, AssetsOutdated(fleet))
 
 
+def note_correction(session: Session, fleet: Fleet) -> None:
+    """Have what was learnt from the locked `fleet` learnt again, since some of it was wrong."""
+    fleet.corrections += 1
+    announce(session, HistoryCorrected(fleet))
+
+
 def request_refresh(session: Session, fleet: Fleet, *, delay: float = 0) -> None:
     """Queue the job that refreshes the fleet's stale assets and decides whether to refit."""
     refresh = Refresh(fleet_id=fleet.id)
@@ -129,12 +141,6 @@ def set_loads(
         for time, values in steps.items()
     )
     mark_stale(session, fleet, [asset_id])
-
-
-def page(session: Session, fleet: Fleet, paging: PageRequest) -> Page[AssetView]:
-    query = select(Asset).where(Asset.fleet_id == fleet.id)
-    rows, cursor = paging.fetch(session, query, [Asset.name])
-    return Page(items=[AssetView.model_validate(row.Asset) for row in rows], next=cursor)
 
 
 def plan_load(session: Session, fleet: Fleet, asset: str, body: LoadPlan) -> LoadPlan:

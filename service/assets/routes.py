@@ -1,17 +1,35 @@
-from service.assets import operations
-from service.assets.schemas import AssetView, LoadPlan
+from service.assets import editing, operations
+from service.assets.schemas import AssetChange, AssetView, LoadPlan
+from service.assets.selection import Filtered
 from service.fleets import operations as fleets
 from service.http.paging import Page, Paging
 from service.http.web import Db, PathName, api_router
-from service.keys.access import Ingester, Reader
+from service.keys.access import Ingester, Operator, Reader
 
 router = api_router("Assets")
 
 
 @router.get("/fleets/{fleet}/assets")
-def list_assets(fleet: PathName, caller: Reader, paging: Paging, db: Db) -> Page[AssetView]:
+def list_assets(
+    fleet: PathName,
+    caller: Reader,
+    paging: Paging,
+    chosen: Filtered,
+    db: Db,
+    retired: bool | None = None,
+) -> Page[AssetView]:
+    """The fleet's register, by name."""
     with db.read() as session:
-        return operations.page(session, fleets.get(session, fleet), paging)
+        return editing.page(session, fleets.get(session, fleet), paging, chosen, retired)
+
+
+@router.patch("/fleets/{fleet}/assets/{asset}")
+def change_asset(
+    fleet: PathName, asset: PathName, body: AssetChange, caller: Operator, db: Db
+) -> AssetView:
+    """Edit an asset's entry in the register. All that rests on it follows."""
+    with db.write() as session:
+        return editing.change(session, fleets.lock(session, fleet), asset, body)
 
 
 @router.put("/fleets/{fleet}/assets/{asset}/load")

@@ -1,18 +1,62 @@
 from collections.abc import Mapping, Sequence
+from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from prognostics.chain.drafting import Status
+from prognostics.reading import limits, names
+from prognostics.reading.register import LARGEST_AMOUNT, location_path
 from service.core.problems import invalid
 from service.fleets.operations import signals_of
 from service.fleets.tables import Fleet
 from service.fleets.time_axis import Time, TimeAxis
 from service.http.web import Name, Schema, View, examples
 
+Amount = Annotated[float, Field(gt=0, le=LARGEST_AMOUNT)]
+Value = Annotated[float, Field(strict=True, gt=-limits.MAGNITUDE, lt=limits.MAGNITUDE)] | Name
+
+
+def _as_text(value: Any) -> Any:
+    return names.text_of(value) if type(value) in (int, float) else value
+
+
+class AssetCosts(Schema):
+    """Each stands in for the fleet's in this asset's advice."""
+
+    preventive: Amount | None = None
+    failure: Amount | None = None
+
 
 class AssetView(View):
     name: str
     status: Status
+    attributes: dict[str, float | str]
+    location: str | None
+    external_id: str | None
+    criticality: int | str | None
+    costs: AssetCosts | None
+    usage_per_day: float | None
+    retired: bool
+
+
+class AssetChange(Schema):
+    """What is left out stays as it is, and null clears."""
+
+    model_config = examples({"location": "north/line 2", "criticality": "A"})
+
+    attributes: dict[Name, Value | None] | None = Field(default=None, max_length=limits.ATTRIBUTES)
+    """Only those that are named change."""
+    location: Annotated[Name, AfterValidator(location_path)] | None = None
+    """A path, such as `site/line/machine`."""
+    external_id: Annotated[Name, BeforeValidator(_as_text, Name | int)] | None = None
+    """What another system calls the asset."""
+    criticality: Annotated[Name, BeforeValidator(_as_text, Name | float)] | None = None
+    """A class or a rank, on the plant's own scale."""
+    costs: AssetCosts | None = None
+    usage_per_day: Amount | None = None
+    """In the fleet's `time_unit`. With it, a prediction also has `days`."""
+    retired: bool = False
+    """A retired asset gets no prediction or advice. Its history still teaches the model."""
 
 
 class LoadStep(Schema):

@@ -1,6 +1,6 @@
 from datetime import datetime
 
-from sqlalchemy import ForeignKey, Index, UniqueConstraint
+from sqlalchemy import ForeignKey, Index, UniqueConstraint, false
 from sqlalchemy.orm import Mapped, mapped_column
 
 from service.core.tables import NEVER_REUSE_IDS, Base, Json
@@ -37,6 +37,30 @@ class Asset(Base):
     median: Mapped[float] = mapped_column(default=UNKNOWN_URGENCY)
     endings: Mapped[str] = mapped_column(default="")
     """A digest of how and when its lives have ended, as of the last refresh."""
+
+    location: Mapped[str | None]
+    """A path, such as `site/line/machine`. This and what follows are the register."""
+    external_id: Mapped[str | None]
+    criticality: Mapped[str | None]
+    usage_per_day: Mapped[float | None]
+    preventive_cost: Mapped[float | None]
+    failure_cost: Mapped[float | None]
+    retired: Mapped[bool] = mapped_column(server_default=false())
+
+
+class Attribute(Base):
+    __tablename__ = "asset_attributes"
+    __table_args__ = (Index(None, "name", "text"),)
+
+    asset_id: Mapped[int] = mapped_column(
+        ForeignKey("assets.id", ondelete="CASCADE"), primary_key=True
+    )
+    name: Mapped[str] = mapped_column(primary_key=True)
+    text: Mapped[str]
+    number: Mapped[float | None]
+    """Set where the value is a number. `text` then spells it."""
+    from_readings: Mapped[bool]
+    """Whether it came as a column of readings, which may yet prove to vary."""
 
 
 class Load(Base):

@@ -7,6 +7,7 @@ from fastapi.responses import StreamingResponse
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
+from service.assets.selection import AssetFilter
 from service.assets.tables import Asset
 from service.core.database import Database
 from service.exports.spreadsheet import Dialect, Text
@@ -39,13 +40,15 @@ class CsvResponse(StreamingResponse):
     media_type = "text/csv"
 
 
-def predictions(db: Database, dialect: Dialect, caller: Caller, fleet: str | None) -> CsvResponse:
+def predictions(
+    db: Database, dialect: Dialect, chosen: AssetFilter, caller: Caller, fleet: str | None
+) -> CsvResponse:
     scope, urgency = caller.visible(Fleet.name), Asset.life_left_share
     if fleet is not None:
         with db.read() as session:
             scope, urgency = Asset.fleet_id == fleets.get(session, fleet).id, Asset.urgency
     query = select(Fleet.name, Asset.name, Asset.status, ASSET_IS_STALE, Prediction.summary)
-    query = query.join_from(Asset, Fleet).where(scope)
+    query = query.join_from(Asset, Fleet).where(scope, ~Asset.retired, *chosen.conditions())
     query = query.outerjoin(Prediction, Prediction.id == Asset.prediction_id)
 
     def cells(fleet: str, asset: str, status: str, stale: bool, summary: Any, *_: Any) -> list[Any]:

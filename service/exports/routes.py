@@ -2,6 +2,7 @@ from typing import Annotated, Any
 
 from fastapi import Depends
 
+from service.assets.selection import Filtered
 from service.exports import operations
 from service.exports.operations import CsvResponse
 from service.exports.spreadsheet import Dialect
@@ -19,15 +20,19 @@ _FRESH_CSV: dict[str, Any] = _CSV | {"dependencies": [FRESH], "openapi_extra": W
 
 
 @router.get("/fleets/{fleet}/predictions.csv", **_FRESH_CSV)
-def export_predictions(fleet: PathName, dialect: Written, caller: Reader, db: Db) -> CsvResponse:
+def export_predictions(
+    fleet: PathName, chosen: Filtered, dialect: Written, caller: Reader, db: Db
+) -> CsvResponse:
     """Every asset's current prediction, most urgent first."""
-    return operations.predictions(db, dialect, caller, fleet)
+    return operations.predictions(db, dialect, chosen, caller, fleet)
 
 
 @router.get("/predictions.csv", **_CSV)
-def export_all_predictions(dialect: Written, caller: Reader, db: Db) -> CsvResponse:
+def export_all_predictions(
+    chosen: Filtered, dialect: Written, caller: Reader, db: Db
+) -> CsvResponse:
     """The same across fleets."""
-    return operations.predictions(db, dialect, caller, None)
+    return operations.predictions(db, dialect, chosen, caller, None)
 
 
 @router.get("/fleets/{fleet}/recommendations.csv", **_FRESH_CSV)

@@ -50,6 +50,7 @@ class RememberedOptions(ReadOptions):
 
     readings: ReadOptions | None = option(None, "For uploads of readings.")
     events: ReadOptions | None = option(None, "For uploads of events.")
+    assets: ReadOptions | None = option(None, "For uploads of the register.")
     batches: dict[str, Any] | None = option(None, "For uploads of batches.")
     streams: ReadOptions | None = option(None, "For line protocol and MQTT.")
 

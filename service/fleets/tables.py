@@ -24,6 +24,10 @@ class Fleet(Base):
     readings_written: Mapped[int] = mapped_column(default=0)
     endings_seen: Mapped[int] = mapped_column(default=0)
     """These two counters only rise. They tell `auto` when to fit again."""
+    corrections: Mapped[int] = mapped_column(default=0, server_default="0")
+    """Rises when data that a model may have learnt from are changed or taken back."""
+    varying_columns: Mapped[list[str]] = mapped_column(default=list, server_default="[]")
+    """Columns of text in its readings that have varied within an asset, by `names.key`."""
     rewrites: Mapped[int] = mapped_column(default=0)
     """Rises when stored readings take on a new meaning, which voids the models fitted before."""
 

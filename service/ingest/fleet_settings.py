@@ -6,7 +6,7 @@ from prognostics.reading.options import ReadOptions
 from service.core.tables import Json
 from service.fleets.tables import Fleet
 
-Source = Literal["readings", "events", "batches", "streams"]
+Source = Literal["readings", "events", "assets", "batches", "streams"]
 Options = TypeVar("Options", bound=ReadOptions)
 
 

@@ -2,15 +2,18 @@ from fastapi import Request
 
 from prognostics.reading.events import EventTable
 from prognostics.reading.readings import ReadingTable
+from prognostics.reading.register import RegisterTable
 from service.http.web import Db, PathName, api_router
+from service.ingest.registering import store_register
 from service.ingest.schemas import UploadResult, documented
 from service.ingest.storing import store_events, store_readings
 from service.ingest.uploads import Receiver
-from service.keys.access import Ingester
+from service.keys.access import Ingester, Operator
 
 router = api_router("Data")
 
 _READINGS = Receiver("readings", ReadingTable, store_readings)
+_REGISTER = Receiver("assets", RegisterTable, store_register)
 _EVENTS = Receiver("events", EventTable, store_events)
 
 
@@ -44,3 +47,17 @@ async def post_events(fleet: PathName, caller: Ingester, request: Request, db: D
     For a list of work orders, say which order types are which in `failure_types` and its like.
     """
     return await _EVENTS.receive(request, db, fleet)
+
+
+@router.post(
+    "/fleets/{fleet}/assets",
+    openapi_extra=documented([{"asset": "L99", "location": "north/line 2", "criticality": "A"}]),
+)
+async def post_assets(fleet: PathName, caller: Operator, request: Request, db: Db) -> UploadResult:
+    """Store the register: a row an asset, which is made if it is new.
+
+    Beside `asset` it may have `location`, `external_id`, `criticality`, `preventive_cost`,
+    `failure_cost`, `usage_per_day` and `retired`. Any other column is an attribute. An empty cell
+    changes nothing, and a value replaces the stored one unless `on_conflict` says otherwise.
+    """
+    return await _REGISTER.receive(request, db, fleet)

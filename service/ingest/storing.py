@@ -12,10 +12,12 @@ from prognostics.reading.events import EventTable
 from prognostics.reading.long_form import NO_SIGNAL, Values, add_value
 from prognostics.reading.readings import ReadingTable
 from prognostics.reading.report import BadRow, listed
+from service.core.tables import now
 from service.events import store as event_store
 from service.fleets import operations as fleets
 from service.fleets.tables import Fleet
 from service.fleets.time_axis import TimeAxis
+from service.ingest.registering import store_text_columns
 from service.ingest.schemas import Handling
 from service.ingest.uploads import PREVIEW_ROWS, Outcome
 from service.readings import store as reading_store
@@ -33,7 +35,7 @@ _UNIT_DIFFERS = CautionKind(
 def store_readings(
     session: Session, fleet: Fleet, table: ReadingTable, handling: Handling
 ) -> Outcome:
-    outcome = Outcome()
+    outcome, began = Outcome(), now()
     for values in table.chunks():
         fleets.settle_time_kind(fleet, table.time.kind)
         axis = TimeAxis.of(fleet)
@@ -56,6 +58,7 @@ def store_readings(
             detail = f"For asset {conflict.asset!r} at {axis.show(conflict.time)} it is {change}."
             line = table.line_of(conflict.row)
             outcome.conflicts.append(BadRow(conflict.row, detail, conflict.signal, line))
+    store_text_columns(session, fleet, table, began)
     _check_declarations(fleet, table)
     return outcome
 

@@ -187,7 +187,7 @@ def _result_of(table: Table, outcome: Outcome, handling: Handling) -> UploadResu
         refusals.append(_refused(422, "cannot be read", report.bad_count, report.bad_rows, remedy))
     if outcome.conflict_count and handling.on_conflict == "refuse":
         remedy = "Choose on_conflict=replace or on_conflict=keep."
-        if table.time.assumed_utc:
+        if table.timed and table.time.assumed_utc:
             remedy += " If a local clock went back, set `timezone`."
         count = outcome.conflict_count
         refusals.append(

@@ -15,6 +15,7 @@ from prognostics.chain.timeline import Timeline, build_timeline, history_of
 from prognostics.errors import CannotFit
 from prognostics.history import History, Limit, Signal, limits_of
 from prognostics.reading.long_form import GOOD
+from service.assets.register import registered
 from service.assets.tables import Asset, Load
 from service.core.database import in_chunks
 from service.events.tables import Event
@@ -79,7 +80,8 @@ def load_timelines(
                 limits=limits,
                 maintenance_ends_life=fleet.settings.get("end_of_life") == "maintenance",
             )
-    return timelines
+    register = registered(session, list(timelines))
+    return {key: timeline.under(register.get(key)) for key, timeline in timelines.items()}
 
 
 def load_history(session: Session, fleet: Fleet, *, predicting: Fleet | None = None) -> History:

@@ -3,6 +3,7 @@
 from sqlalchemy.orm import Session
 
 from prognostics.chain.timeline import Ending
+from service.assets import editing
 from service.assets import operations as assets
 from service.assets.schemas import AssetView
 from service.fleets import operations as fleets
@@ -44,4 +45,4 @@ def describe(session: Session, fleet: str, asset: str) -> AssetDetail:
         )
         for span in timeline.spans
     ]
-    return AssetDetail.model_validate({"name": row.name, "status": row.status, "lives": lives})
+    return AssetDetail.model_validate(dict(editing.views(session, [row])[0]) | {"lives": lives})

@@ -2,7 +2,9 @@ from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
 from prognostics.control.report import Tuning
+from service.assets.register import AssetsLeaving
 from service.assets.tables import Asset
+from service.core.database import in_chunks
 from service.core.problems import Problem
 from service.fleets.operations import FleetDeleting
 from service.loops import operations
@@ -51,6 +53,17 @@ def forget_loops(session: Session, deleting: FleetDeleting) -> None:
                 409,
                 "A loop joins this fleet's actuators to another fleet's. Take them out of it, or "
                 "delete the loop, first.",
+            )
+
+
+def keep_actuators(session: Session, leaving: AssetsLeaving) -> None:
+    seats = select(Asset.name, Loop.name).join_from(LoopActuator, Loop).join(Asset)
+    for chunk in in_chunks([asset.id for asset in leaving.assets]):
+        if seat := session.execute(seats.where(Asset.id.in_(chunk))).first():
+            raise Problem(
+                409,
+                f"Asset {seat[0]!r} cannot be {leaving.how} while it is an actuator of the loop "
+                f"{seat[1]!r}. Take it out of the loop first.",
             )
 
 

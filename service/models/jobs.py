@@ -18,6 +18,8 @@ from service.models.operations import Fit, Refit
 from service.models.schemas import ModelRequest, ModelView
 from service.models.tables import Model
 
+_NOTHING_NEW = {"fitted": False, "reason": "Nothing is new since the last fit."}
+
 
 @task(Fit)
 def fit(attempt: Attempt, job: Fit) -> None:
@@ -30,6 +32,7 @@ def fit(attempt: Attempt, job: Fit) -> None:
     basis = models.basis_of(fleet, source)
     trained = _train(attempt, history, request)
     model = _row(fleet, trained, fingerprint(history), request, automatic=False)
+    model.corrections = source.corrections
     with attempt.finish() as session:
         fleet = fleets.lock_by_id(session, fleet.id)
         activates = job.number > fleet.request_in_force
@@ -50,6 +53,8 @@ def refit(attempt: Attempt, job: Refit) -> None:
         attempt.result = {"fitted": False, "reason": str(refusal)}
         with attempt.finish() as session:
             fleet = fleets.lock_by_id(session, job.fleet_id)
+            if models.learnt_from_mistakes(session, fleet):
+                fleet.active_model_id = None
             models.note_refusal(session, fleet, str(refusal))
 
 
@@ -58,25 +63,35 @@ def _refit(attempt: Attempt, job: Refit) -> None:
         # The fleet may have changed since the job was queued: what is tried is what it is now.
         fleet = fleets.lock_by_id(session, job.fleet_id)
         source = fleets.get_by_id(session, fleet.training_fleet_id or fleet.id)
-        fleet.fit_basis = models.basis_of(fleet, source)
+        if not models.is_pinned(fleet) or models.usable_id(session, fleet) is None:
+            fleet.fit_basis = models.basis_of(fleet, source)
     with attempt.db.read() as session:
         fleet, source = (fleets.get_by_id(session, each.id) for each in (fleet, source))
-        history = load_history(session, source, predicting=fleet)
         active_id = models.usable_id(session, fleet)
         active = None if active_id is None else models.load(session, active_id)
+        corrected = models.learnt_from_mistakes(session, fleet)
+        if active is not None and not (fleet.refits or corrected):
+            attempt.result = _NOTHING_NEW
+            return
+        history = load_history(session, source, predicting=fleet)
         tried = models.fingerprints_tried(session, fleet, active_id)
+        if active_id is not None and corrected:
+            tried = {models.get(session, fleet, active_id).fingerprint}
     digest = fingerprint(history)
-    if active is not None and (not fleet.refits or digest in tried):
-        attempt.result = {"fitted": False, "reason": "Nothing is new since the last fit."}
+    if active is not None and digest in tried:
+        attempt.result = _NOTHING_NEW
         return
+
     number = fleet.request_in_force
     trained = _train(attempt, history, fleet.model_request)
     model = _row(fleet, trained, digest, fleet.model_request, automatic=True)
-    better, model.reason = (
-        (True, "The fleet had no model for its current limits.")
-        if active is None
-        else takes_over(trained, active, history)
-    )
+    model.corrections = source.corrections
+    if active is None:
+        better, model.reason = True, "The fleet had no model for its current limits."
+    elif corrected:
+        better, model.reason = True, "The data behind the last model were corrected."
+    else:
+        better, model.reason = takes_over(trained, active, history)
     with attempt.finish() as session:
         fleet = fleets.lock_by_id(session, fleet.id)
         if fleet.request_in_force != number:

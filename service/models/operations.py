@@ -187,7 +187,24 @@ def basis_of(fleet: Fleet, source: Fleet) -> Json:
         "meaning": fleets.model_digest(fleet),
         "readings": source.readings_written,
         "endings": source.endings_seen,
-    }
+    } | ({"corrections": source.corrections} if source.corrections else {})
+
+
+def is_pinned(fleet: Fleet) -> bool:
+    return not fleet.refits and fleet.fit_basis is None
+
+
+def learnt_from_mistakes(session: Session, fleet: Fleet) -> bool:
+    """Whether the active model was fitted on data that were corrected since, and is not pinned.
+
+    For workers. A model with given parameters has learnt nothing.
+    """
+    model_id = usable_id(session, fleet)
+    if model_id is None or is_pinned(fleet):
+        return False
+    source = session.get(Fleet, fleet.training_fleet_id or fleet.id) or fleet
+    corrected = get(session, fleet, model_id).corrections != source.corrections
+    return corrected and load(session, model_id).experience is not None
 
 
 def learns_from_itself(fleet: Fleet) -> bool:
@@ -202,9 +219,10 @@ def has_outgrown_fit(fleet: Fleet, source: Fleet, growth: float = _REFIT_GROWTH)
 
 def refit_if_due(session: Session, fleet: Fleet, *, has_model: bool) -> None:
     """Queue an automatic fit of the locked `fleet` if it needs one."""
-    if has_model and not fleet.refits:
-        return
     source = session.get(Fleet, fleet.training_fleet_id or fleet.id) or fleet
+    corrected = (fleet.fit_basis or {}).get("corrections", 0) != source.corrections
+    if has_model and not fleet.refits and (is_pinned(fleet) or not corrected):
+        return
     last, basis = fleet.fit_basis, basis_of(fleet, source)
     if last is not None:
         growth = _REFIT_GROWTH if has_model else _GROWTH_WITHOUT_MODEL

@@ -1,7 +1,7 @@
 from sqlalchemy.orm import Session
 
 from prognostics.cautions import cautioned, cautions_in
-from service.assets.operations import AssetsOutdated, Refresh, request_refresh
+from service.assets.operations import AssetsOutdated, HistoryCorrected, Refresh, request_refresh
 from service.core.problems import Problem
 from service.events.store import EventsChanged
 from service.fleets import operations as fleets
@@ -44,6 +44,14 @@ def refit_on_events(session: Session, changed: EventsChanged) -> None:
     if operations.learns_from_itself(changed.fleet):
         changed.fleet.endings_seen += 1
         operations.refit_if_due(session, changed.fleet, has_model=True)
+
+
+def refit_on_correction(session: Session, corrected: HistoryCorrected) -> None:
+    fleet = corrected.fleet
+    if operations.usable_id(session, fleet) is not None:
+        operations.refit_if_due(session, fleet, has_model=True)
+    for each in (fleet, *operations.trained_on(session, fleet)):
+        request_refresh(session, each)
 
 
 def keep_training_fleets(session: Session, deleting: FleetDeleting) -> None:

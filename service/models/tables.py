@@ -19,6 +19,8 @@ class Model(Base):
     automatic: Mapped[bool]
     reason: Mapped[str | None]
     """Why an automatic fit did or did not take over."""
+    corrections: Mapped[int] = mapped_column(default=0, server_default="0")
+    """The count of its training fleet when it was fitted."""
     fingerprint: Mapped[str]
     """Of the training data."""
     meaning: Mapped[str]

@@ -10,7 +10,7 @@ from prognostics.history import limits_of
 from service.assets.operations import Refresh, request_refresh
 from service.core.announcements import announce
 from service.core.database import in_chunks
-from service.core.problems import invalid
+from service.core.problems import Problem, invalid
 from service.fleets import operations as fleets
 from service.fleets.tables import Fleet
 from service.fleets.time_axis import TimeAxis
@@ -21,6 +21,7 @@ from service.predictions import operations
 from service.predictions.forecasts import Forecast
 from service.predictions.issuing import PredictionsDrafted, issue, shared_members
 
+_CERTAIN = ("failed", "retired")  # whatever the model
 _ASSETS_AT_ONCE = 200  # in one transaction: uploads to the fleet wait while it is stored
 
 
@@ -62,7 +63,7 @@ def _refresh_group(attempt: Attempt, fleet_id: int, asset_ids: Sequence[int], la
             has_model = _refit_if_due(session, fleet)
             # A failure is news at once. "No model" is not, when one is on its way.
             if fit_was_pending or has_model or models.pending_jobs(session, fleet):
-                drafts = {key: draft for key, draft in drafts.items() if draft.status == "failed"}
+                drafts = {key: draft for key, draft in drafts.items() if draft.status in _CERTAIN}
         issue(session, fleet, model_id, drafts, {row.id: row.version for row in rows})
         if last:
             _refit_if_due(session, fleet)
@@ -92,6 +93,8 @@ def forecast(attempt: Attempt, job: Forecast) -> None:
         until, plan = request.scenario(fleet)
         found = load_timelines(session, fleet, {asset.id: asset.name}, until=until, plan=plan)
     timeline = found[asset.id]
+    if timeline.registered.retired:
+        raise Problem(409, f"Asset {asset.name!r} is retired, and is not predicted.")
     if timeline.as_of > until or not (timeline.lives or timeline.as_of):
         raise invalid("as_of", f"nothing is known of {asset.name!r} by {request.as_of}")
     axis, limits = TimeAxis.of(fleet), limits_of(fleets.signals_of(fleet))

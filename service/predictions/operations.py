@@ -13,6 +13,7 @@ from prognostics.chain.drafting import Status
 from prognostics.chain.figures import Question, answers, figures
 from prognostics.life import RemainingLife
 from service.assets import operations as assets
+from service.assets.selection import Filtered
 from service.assets.tables import Asset
 from service.core.problems import Problem
 from service.core.tables import Json
@@ -116,7 +117,8 @@ class Listing:
 
     paging: Paging
     question: Asked
-    status: Status | None = None
+    chosen: Filtered
+    status: Annotated[Status | None, Query(description="By default, all but retired.")] = None
     search: Annotated[Name | None, Query(description="Part of the asset's name.")] = None
     sort: Literal["urgency", "median", "asset"] = "urgency"
     order: Literal["ascending", "descending"] = "ascending"
@@ -131,8 +133,8 @@ class Listing:
         return self._page(session, scope, Asset.life_left_share)
 
     def _page(self, session: Session, scope: Any, urgency: Any) -> Json:
-        conditions = [scope]
-        if self.status is not None:
+        conditions = [scope, *self.chosen.conditions(), Asset.retired == (self.status == "retired")]
+        if self.status not in (None, "retired"):
             conditions.append(Asset.status == self.status)
         if self.search is not None:
             conditions.append(Asset.name.icontains(self.search, autoescape=True))

@@ -7,6 +7,8 @@ from fastapi import Depends, Query
 from sqlalchemy import ColumnElement, func, select
 from sqlalchemy.orm import Session
 
+from service.assets.selection import Filtered
+from service.assets.tables import Asset
 from service.fleets import operations as fleets
 from service.fleets.tables import Fleet
 from service.http.paging import PageRequest
@@ -25,6 +27,7 @@ _ORDER = {
 
 @dataclass
 class Selection:
+    chosen: Filtered
     status: Annotated[
         list[Literal[Status, "all"]] | None, Query(description="By default, open and accepted.")
     ] = None
@@ -71,6 +74,8 @@ class Selection:
             for name in ("asset", "action", "cause", "subject", "work_order")
             if (value := getattr(self, name)) is not None
         ]
+        if registered := self.chosen.conditions():
+            conditions.append(Recommendation.asset_id.in_(select(Asset.id).where(*registered)))
         if "all" not in (self.status or ()):
             conditions.append(Recommendation.status.in_(self.status or LIVE))
         if fleet is not None:

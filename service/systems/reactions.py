@@ -1,6 +1,8 @@
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
+from service.assets.register import AssetsLeaving
+from service.core.database import in_chunks
 from service.core.problems import Problem
 from service.fleets.operations import FleetDeleting
 from service.predictions.issuing import PredictionsIssued
@@ -28,3 +30,17 @@ def keep_members(session: Session, deleting: FleetDeleting) -> None:
             f"These systems read the fleet's assets: {building.some(sorted(names))}. Change or "
             "delete them first.",
         )
+
+
+def keep_assets(session: Session, leaving: AssetsLeaving) -> None:
+    reading = select(Member.asset, System.name).join(System).order_by(Member.asset, System.name)
+    for chunk in in_chunks([asset.name for asset in leaving.assets]):
+        own = reading.where(Member.fleet_id == leaving.fleet.id, Member.asset.in_(chunk))
+        if found := session.execute(own).all():
+            asset = found[0].asset
+            systems = building.some([row.name for row in found if row.asset == asset])
+            raise Problem(
+                409,
+                f"Asset {asset!r} cannot be {leaving.how} while these systems read it: {systems}. "
+                "Change or delete them first.",
+            )

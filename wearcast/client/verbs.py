@@ -7,7 +7,15 @@ from urllib.parse import quote
 
 from prognostics.cautions import cautions_in
 from prognostics.chain.records import Given, read_records
-from prognostics.front.declaring import UNNAMED, Declared, Levels, declared, matched, split_options
+from prognostics.front.declaring import (
+    UNNAMED,
+    Declared,
+    Levels,
+    declared,
+    matched,
+    register_options,
+    split_options,
+)
 from prognostics.front.results import Predictions, Recommendations, evidence
 from prognostics.history import Signal, limits_of
 from prognostics.reading.columns import Known
@@ -34,6 +42,7 @@ class Client(Connection):
         events: Any = None,
         *,
         fleet: str,
+        assets: Any = None,
         fail_above: Levels = None,
         fail_below: Levels = None,
         signals: Declared = None,
@@ -72,7 +81,7 @@ class Client(Connection):
                 for name, signal in wanted.items()
             }
         served.configure(**settings)
-        served.upload(readings, events)
+        served.upload(readings, events, assets=assets)
         request = {"method": method, "options": options or {}, "parameters": parameters}
         request |= {"calibrate": calibrate, "seed": seed}
         self.request("POST", f"{served.path}/models", _plain(request))
@@ -115,14 +124,14 @@ class Fleet:
         if settings:
             self.client.request("PATCH", self.path, _plain(settings))
 
-    def upload(self, readings: Any = None, events: Any = None) -> None:
+    def upload(self, readings: Any = None, events: Any = None, *, assets: Any = None) -> None:
         """Store tables: data frames, or the paths or bytes of files."""
-        if readings is None and events is None:
+        if readings is None and events is None and assets is None:
             return
         self.warnings = []
-        options = split_options(self._read, readings is not None)
+        options = register_options(self._read), *split_options(self._read, readings is not None)
         for kind, table, own in zip(
-            ("readings", "events"), (readings, events), options, strict=True
+            ("assets", "readings", "events"), (assets, readings, events), options, strict=True
         ):
             if table is not None:
                 report = self.client.upload(f"{self.path}/{kind}", table, **self._options(own))
@@ -135,13 +144,14 @@ class Fleet:
         readings: Any = None,
         events: Any = None,
         *,
+        assets: Any = None,
         level: float = 0.9,
         horizon: float | None = None,
         cap: float | None = None,
         points: int | None = None,
     ) -> Predictions:
         """Each asset's remaining life, the most urgent first; see `FittedModel.predict`."""
-        self.upload(readings, events)
+        self.upload(readings, events, assets=assets)
         path = f"{self.path}/predictions"
         items = self.client.items(path, level=level, horizon=horizon, cap=cap, points=points)
         return Predictions(items, self.warnings)
@@ -151,6 +161,7 @@ class Fleet:
         readings: Any = None,
         events: Any = None,
         *,
+        assets: Any = None,
         costs: Any = None,
         accepted_risk: float | None = None,
         lead_time: float | None = None,
@@ -160,16 +171,22 @@ class Fleet:
             costs = {name: cost for name, cost in _plain(costs).items() if cost}
         terms = {"costs": costs, "accepted_risk": accepted_risk, "lead_time": lead_time}
         self.configure(**{name: value for name, value in terms.items() if value is not None})
-        self.upload(readings, events)
+        self.upload(readings, events, assets=assets)
         return Recommendations(self.client.items(f"{self.path}/recommendations"), self.warnings)
 
     def plot(
-        self, readings: Any = None, events: Any = None, *, asset: Any = None, level: float = 0.9
+        self,
+        readings: Any = None,
+        events: Any = None,
+        *,
+        assets: Any = None,
+        asset: Any = None,
+        level: float = 0.9,
     ) -> "Figure":
         """One asset's readings and forecast, or with no `asset` the fleet's. Needs matplotlib."""
         from prognostics.front.charts import CURVE_POINTS, chart
 
-        self.upload(readings, events)
+        self.upload(readings, events, assets=assets)
         if asset is None:
             predictions = self.predict(level=level)
         else:

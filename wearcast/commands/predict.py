@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from prognostics.reading.options import ReadOptions
     from prognostics.reading.report import Unreadable
 
+_OTHER_TABLES = ("events.", "assets.")
 _PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 Limits = Annotated[
     list[str] | None,
@@ -33,6 +34,9 @@ def predict(
     fail_above: Limits = None,
     fail_below: Limits = None,
     events: Annotated[Path | None, typer.Option(help="A table of asset, time and kind.")] = None,
+    assets: Annotated[
+        Path | None, typer.Option(help="A table of asset and its attributes or own costs.")
+    ] = None,
     time_unit: Annotated[str | None, typer.Option(help="[default: the header's, or hours]")] = None,
     method: str = "auto",
     level: Annotated[float, typer.Option(help="Of the interval.")] = 0.9,
@@ -51,7 +55,7 @@ def predict(
             "--set",
             metavar="OPTION=VALUE",
             help="How to read FILE, as for an upload: timezone=Europe/Paris. May be repeated. "
-            "For the events: events.OPTION=VALUE.",
+            "For the other tables: events.OPTION=VALUE, assets.OPTION=VALUE.",
         ),
     ] = None,
     skip_bad_rows: Annotated[bool, typer.Option("--skip-bad-rows")] = False,
@@ -83,15 +87,16 @@ def predict(
         )
     if any(low >= above.get(name, math.inf) for name, low in below.items()):
         raise typer.BadParameter("must be less than --fail-above", param_hint="--fail-below")
-    paths = {"readings": file, "events": events}
+    paths = {"readings": file, "events": events, "assets": assets}
     try:
         with ExitStack() as stack:
-            tables = (
+            *tables, register = (
                 path and _given(path, options, skip_bad_rows, stack)
                 for path, options in zip(paths.values(), _options(settings or []), strict=True)
             )
             model = fit(
                 *tables,
+                assets=register,
                 fail_above=above,
                 fail_below=below,
                 time_unit=time_unit,
@@ -132,17 +137,20 @@ def _levels(texts: list[str] | None, flag: str) -> dict[str, float]:
 
 
 def _options(settings: list[str]) -> "list[ReadOptions]":
-    """Those of the readings and those of the events."""
+    """Those of the readings, of the events and of the register."""
     from prognostics.front.declaring import split_options
     from prognostics.reading.options import ReadOptions
     from service.core.problems import invalid_fields
 
     pairs = [(name, value) for name, _, value in (text.partition("=") for text in settings)]
-    own = [pair for pair in pairs if not pair[0].startswith("events.")]
-    of_events = [(name[7:], value) for name, value in pairs if name.startswith("events.")]
+    own = [pair for pair in pairs if not pair[0].startswith(_OTHER_TABLES)]
+    others = [
+        [(name.removeprefix(prefix), value) for name, value in pairs if name.startswith(prefix)]
+        for prefix in _OTHER_TABLES
+    ]
     shared = list(split_options(dict(own), True)[1].items())
     try:
-        return [ReadOptions.from_pairs(own), ReadOptions.from_pairs(shared + of_events)]
+        return [ReadOptions.from_pairs(said) for said in (own, *(shared + o for o in others))]
     except ValidationError as error:
         detail = str(invalid_fields(error.errors(), ["query"]))
         raise typer.BadParameter(detail, param_hint="--set") from None
@@ -165,7 +173,7 @@ def _hint(error: "Unreadable") -> str:
     if error.option == "skip_bad_rows":
         return "\nCorrect them, or pass --skip-bad-rows."
     choice = "|".join(error.choices) if 0 < len(error.choices) < 6 else "..."
-    prefix = "events." if error.table == "events" else ""
+    prefix = f"{error.table}." if f"{error.table}." in _OTHER_TABLES else ""
     return f" (--set {prefix}{error.option}={choice})" if error.option else ""
 
 

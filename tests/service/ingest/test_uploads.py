@@ -155,7 +155,7 @@ def test_a_dry_run_shows_how_a_file_is_read_and_stores_nothing(api):
         ("Equipment", "asset", None),
         ("Date", "time", None),
         ("wear", "signal", "mm"),
-        ("Note", "text", None),
+        ("Note", "attribute", None),
     ]
     assert (how["delimiter"], how["decimal"], how["date_order"]) == (";", ",", "dmy")
     assert result["preview"] == [{"asset": "P1", "time": "2026-04-12T22:00:00Z", "wear": 1.5}]

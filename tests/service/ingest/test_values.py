@@ -267,9 +267,9 @@ def test_two_columns_with_one_name_are_refused():
     assert option_asked("asset,time,wear (mm),Wear (in)\nA,1,2,3") == "columns"
 
 
-def test_a_text_column_is_left_out_unless_it_should_hold_the_numbers():
-    table, cells = read("unit,time,value,group\nA,1,2,G10")
-    assert (len(cells), table.report.warnings) == (1, ["Column 'group' is text, and was left out."])
+def test_a_varying_text_column_is_left_out_unless_it_should_hold_the_numbers():
+    table, cells = read("unit,time,value,group\nA,1,2,G10\nA,2,3,G11")
+    assert (len(cells), table.report.warnings) == (2, ["Column 'group' is text, and was left out."])
     assert read("asset,time,wear,load\nA,1,high,2", WEAR)[0].report.bad_count == 1
     assert read("asset,time,load\nA,1,high")[0].report.bad_count == 1
 
