@@ -15,6 +15,8 @@ from pydantic import (
     ConfigDict,
     Field,
     ModelWrapValidatorHandler,
+    SerializerFunctionWrapHandler,
+    model_serializer,
     model_validator,
 )
 from python_multipart.multipart import parse_options_header
@@ -91,6 +93,12 @@ class Cautioned(View):
             warnings = given["warnings"] if isinstance(given, Mapping) else given.warnings
             view.cautions = [CautionView(**Caution.of(each).as_json()) for each in warnings]
         return view
+
+    @model_serializer(mode="wrap")
+    def _warnings_last(self, dump: SerializerFunctionWrapHandler):  # type: ignore[no-untyped-def]  # noqa: ANN202
+        # Shell scripts take an answer's id from its start. A return type would replace the schema.
+        members = dump(self)
+        return dict(sorted(members.items(), key=lambda pair: pair[0] in Cautioned.model_fields))
 
 
 def examples(*bodies: Any) -> ConfigDict:
