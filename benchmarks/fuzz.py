@@ -85,7 +85,7 @@ def _tables(data: bytes) -> None:
         EventTable(from_file(io.BytesIO(content)), *arguments) as events,
     ):
         for chunk in events.chunks():
-            assert all(checked_name(asset) and np.isfinite(time) for asset, time, _ in chunk)
+            assert all(checked_name(asset) and np.isfinite(e.time) for asset, e, _ in chunk)
 
 
 def _table_seeds(binary: bool) -> list[bytes]:

@@ -28,6 +28,7 @@ from service.http.idempotency.middleware import Idempotency
 from service.http.throttle import Throttle, ThrottleSettings
 from service.jobs.operations import JobEnded, JobWithdrawing
 from service.keys.access import authenticate
+from service.lives import reactions as lives
 from service.loops import reactions as loops
 from service.models import reactions as models
 from service.models.operations import ModelTrained
@@ -113,21 +114,22 @@ JOBS = (
 """Folders with a `jobs.py`."""
 
 REACTIONS: Reactions = {
-    FleetChanged: [batches.follow_settings],
+    FleetChanged: [lives.follow_setting, batches.follow_settings],
     FleetOutdated: [predictions.outdate_all],
     FleetShown: [models.show_active_model, predictions.show_assets],
     FleetDeleting: [
         fleets.forget_jobs,
         loops.forget_loops,
         models.keep_training_fleets,
+        lives.keep_sources,
         fleets.forget_notifications,
         recommendations.forget_shared_advice,
         systems.keep_members,
     ],
-    AssetsOutdated: [models.refit_on_growth],
     AssetsLeaving: [loops.keep_actuators, systems.keep_assets],
     HistoryCorrected: [models.refit_on_correction],
-    EventsChanged: [health.recut_cycles, models.refit_on_events],
+    AssetsOutdated: [models.refit_on_growth, lives.refresh_followers],
+    EventsChanged: [health.recut_cycles, models.refit_on_events, lives.refresh_machines],
     BatchesChanged: [health.score_new_batches],
     AnnotationChanged: [health.apply_annotation],
     ModelTrained: [models.tell_of_model],

@@ -14,6 +14,8 @@ from prognostics.chain.time_axis import TimeAxis
 
 EventKind = Literal["alarm", "repaired", "failed", "replaced", "installed"]
 """In the order in which events at one time take effect. An alarm ends nothing: it is counted."""
+MACHINE_KINDS = ("installed", "alarm")
+"""A machine's events of these kinds hold for each of its components too."""
 AfterFailure = Literal["renewed", "repaired"]
 
 _ORDER = {kind: place for place, kind in enumerate(get_args(EventKind))}

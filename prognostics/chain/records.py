@@ -3,11 +3,15 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from prognostics.arrays import Floats, Ints
+from prognostics.caution_kinds import DATA_LEFT_OUT
 from prognostics.cautions import CautionKind
+from prognostics.chain.event_cautions import event_cautions
+from prognostics.chain.events import MACHINE_KINDS, Event, EventRules
 from prognostics.chain.register import Registered
 from prognostics.chain.time_axis import TimeAxis
 from prognostics.chain.timeline import Timeline, build_timeline
@@ -20,7 +24,7 @@ from prognostics.reading.long_form import GOOD, NO_SIGNAL, Values
 from prognostics.reading.options import ReadOptions
 from prognostics.reading.readings import ReadingTable
 from prognostics.reading.register import RegisterTable
-from prognostics.reading.report import Unreadable
+from prognostics.reading.report import Unreadable, listed
 from prognostics.reading.table import Opener, Table
 
 _SHOWN_ROWS = 10
@@ -53,9 +57,13 @@ class Records:
 
     axis: TimeAxis
     readings: dict[str, AssetReadings] = field(default_factory=dict)
-    events: dict[str, set[tuple[float, str]]] = field(default_factory=dict)
+    events: dict[str, set[Event]] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     register: dict[str, Registered] = field(default_factory=dict)
+    rules: EventRules = field(default_factory=EventRules)
+    components: dict[str, dict[str, set[Event]]] = field(default_factory=dict)
+    """The events of each component, which are not among the machines' own."""
+    watched: dict[str, tuple[float, float]] = field(default_factory=dict)
 
     @property
     def signals(self) -> list[str]:
@@ -70,9 +78,44 @@ class Records:
                 events=self.events.get(asset, ()),
                 limits=limits,
                 maintenance_ends_life=maintenance_ends_life,
+                rules=self.rules,
+                watched=self.watched.get(asset, ()),
             ).under(self.register.get(asset))
             for asset in sorted({*self.readings, *self.events, *self.register})
         ]
+
+
+def interpreted(records: Records, rules: EventRules, component: str | None = None) -> Records:
+    """`records` under `rules`, with what those leave in doubt; or those of one `component`."""
+    everything = [records.events, *records.components.values()]
+    machines = {asset for part in everything for asset in part}
+    events = {asset: records.events.get(asset, set()) for asset in machines}
+    cautions: list[str] = []
+    watched = {}
+    if component is not None:
+        for asset in machines:
+            times = [event.time for part in everything for event in part.get(asset, ())]
+            watched[asset] = min(times), max(times)
+            events[asset] = {event for event in events[asset] if event.kind in MACHINE_KINDS}
+            events[asset] |= records.components.get(component, {}).get(asset, set())
+    elif records.components:
+        cautions.append(
+            DATA_LEFT_OUT(
+                f"The events of {listed(sorted(records.components))} are not the machine's own. "
+                "Choose one with `component`, or list that column in `ignore`."
+            )
+        )
+    codes = {str(e.mode) for own in events.values() for e in own if e.kind == "alarm"}
+    rules = replace(rules, alarm_codes=tuple(sorted({*rules.alarm_codes, *codes})))
+    cautions += event_cautions(events, records.axis, rules, bool(records.signals))
+    return replace(
+        records,
+        events=events,
+        warnings=(*records.warnings, *cautions),
+        rules=rules,
+        components={} if component else records.components,
+        watched=watched,
+    )
 
 
 def read_records(readings: Given | None, events: Given | None, known: Known) -> Records:
@@ -113,15 +156,16 @@ def _read_readings(given: Given, known: Known) -> Records:
 def _with_events(records: Records | None, given: Given, known: Known) -> Records:
     if records:
         known = replace(known, time_kind=records.axis.kind, time_unit=records.axis.unit)
-    events: dict[str, set[tuple[float, str]]] = {}
+    parts: dict[Any, dict[str, set[Event]]] = {None: {}}
     with EventTable(given.opener, given.options, known) as table:
         for chunk in table.chunks():
-            for asset, time, kind in chunk:
-                events.setdefault(asset, set()).add((time, kind))
+            for asset, event, component in chunk:
+                parts.setdefault(component, {}).setdefault(asset, set()).add(event)
     warnings = _warnings(table, given)
     axis = _axis(table, known)
     records = records or Records(axis)
-    return replace(records, events=events, warnings=(*dict.fromkeys(records.warnings + warnings),))
+    warnings = (*dict.fromkeys(records.warnings + warnings),)
+    return replace(records, events=parts.pop(None), components=parts, warnings=warnings)
 
 
 def with_register(records: Records, given: Given | None) -> Records:

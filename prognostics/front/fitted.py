@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import astuple, dataclass, field, replace
 from functools import cached_property
 from html import escape
 from typing import TYPE_CHECKING, Any, Literal, Self
@@ -14,8 +14,9 @@ from prognostics.cautions import cautioned
 from prognostics.chain.advising import Terms, advice_on, life_of_new_unit, time_after, urgency
 from prognostics.chain.arguments import argument_types, refusal, typed
 from prognostics.chain.drafting import Draft, draft_predictions
+from prognostics.chain.events import AfterFailure, EventRules
 from prognostics.chain.figures import Question, answers
-from prognostics.chain.records import Given, Records, read_records, with_register
+from prognostics.chain.records import Given, Records, interpreted, read_records, with_register
 from prognostics.chain.register import UNREGISTERED
 from prognostics.chain.time_axis import TimeAxis
 from prognostics.chain.timeline import Timeline, history_of
@@ -54,6 +55,9 @@ def fit(
     signals: Declared = None,
     time_unit: str | None = None,
     end_of_life: EndOfLife = "failure",
+    after_failure: AfterFailure | None = None,
+    same_failure_within: float | None = None,
+    component: str | None = None,
     method: str = "auto",
     options: Any = None,
     parameters: Any = None,
@@ -75,6 +79,8 @@ def fit(
     signals : more about each signal, as a `Signal` or a dict of its fields.
     time_unit : of ages and lives. By default what the time's heading says, or else hours.
     end_of_life : with `maintenance`, a `replaced` event is the end to forecast.
+    after_failure, same_failure_within : how to read a log of breakdowns, as for a fleet.
+    component : where the events name components, the one whose lives to learn.
     method, options, parameters, calibrate, seed : as in a request for a model. `auto` backtests
         every method that applies, and keeps the best.
     read : an upload's options, such as `{"timezone": "Europe/Paris"}`, and `skip_bad_rows`. Those
@@ -88,6 +94,15 @@ def fit(
         parameters = typed(parameters_type, parameters, "parameters")
     wanted, read = declared(signals, fail_above, fail_below), dict(read or {})
     records = _records(readings, events, Known(wanted, time_unit=time_unit), read, assets)
+    if component is not None and component not in records.components:
+        named = ", ".join(sorted(records.components)) or "none"
+        raise InvalidInput(
+            f"no component {component!r}; the events name {named}", field="component"
+        )
+    if component is None and records.components and not (records.events or records.readings):
+        named = ", ".join(sorted(records.components))
+        raise InvalidInput(f"each component has its own lives; choose {named}", field="component")
+    records = interpreted(records, EventRules(after_failure, same_failure_within), component)
     wanted = matched(wanted, records.signals)
     timelines = records.timelines(limits_of(wanted), end_of_life == "maintenance")
     trained = train(
@@ -99,7 +114,8 @@ def fit(
         seed=seed,
         progress=progress,
     )
-    return FittedModel(trained, records.axis, end_of_life, tuple(records.signals), read, records)
+    known = records.axis, end_of_life, tuple(records.signals)
+    return FittedModel(trained, *known, read, records, records.rules, component)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -112,6 +128,8 @@ class FittedModel:
     signal_names: tuple[str, ...]
     read: Mapping[str, Any] = field(default_factory=dict)
     records: Records | None = None
+    rules: EventRules = field(default_factory=EventRules)
+    component: str | None = None
 
     @property
     def report(self) -> Json:
@@ -205,18 +223,23 @@ class FittedModel:
                 "end_of_life": self.end_of_life,
                 "signal_names": self.signal_names,
                 "read": self.read,
+                "rules": astuple(self.rules),
+                "component": self.component,
             }
         )
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
         state = unpack(data)
+        after_failure, within, codes = state.get("rules", astuple(EventRules()))
         return cls(
             Trained.from_bytes(state["trained"].tobytes()),
             TimeAxis(*state["axis"]),
             state["end_of_life"],
             tuple(state["signal_names"]),
             state["read"],
+            rules=EventRules(after_failure, within, tuple(codes)),
+            component=state.get("component"),
         )
 
     def __repr__(self) -> str:
@@ -248,13 +271,13 @@ class FittedModel:
         if readings is None and events is None and fitted:
             return fitted
         known = Known(self.trained.signals, self.signal_names, self.axis.kind, self.axis.unit)
-        if isinstance(events, list) and not events:
-            return _records(readings, None, known, self.read)
-        records = _records(readings, events, known, self.read)
+        no_events = isinstance(events, list) and not events
+        records = _records(readings, None if no_events else events, known, self.read)
+        records = interpreted(records, self.rules, self.component)
         if events is not None or fitted is None:
             return records
         # An asset's age hangs on its events, and a name alone does not say that it is the same one.
-        shared = sorted(records.readings.keys() & fitted.events.keys())
+        shared = sorted(asset for asset in records.readings if fitted.events.get(asset))
         for asset in shared:
             if not _same_readings(records, fitted, asset):
                 raise InvalidInput(
@@ -262,7 +285,8 @@ class FittedModel:
                     "`events` too, or events=[] if it is another asset and has had none",
                     field="events",
                 )
-        return replace(records, events={asset: fitted.events[asset] for asset in shared})
+        kept = {asset: fitted.events[asset] for asset in shared}
+        return replace(records, events=kept, watched=fitted.watched)
 
     def _timelines(self, records: Records) -> list[Timeline]:
         return records.timelines(self._limits, self.end_of_life == "maintenance")

@@ -18,6 +18,10 @@ ATTRIBUTES = 200
 """Of one asset."""
 NESTING = 16
 NAME_CHARACTERS = 200
+TEXT_CHARACTERS = 4_000
+"""Of a work order's text."""
+COMPONENTS = 100
+ALARM_CODES = 200
 MAGNITUDE = 1e100
 """Above this, sums of squares overflow."""
 

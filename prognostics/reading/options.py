@@ -85,13 +85,16 @@ class ReadOptions(BaseModel):
     )
     good_quality: Words = option((), "The quality marks that are good; others are bad.")
 
-    kind: Literal["installed", "failed", "replaced", "repaired"] | None = option(
+    kind: Literal["installed", "failed", "replaced", "repaired", "alarm"] | None = option(
         None, "The kind of every event."
     )
     failure_types: Words = option((), "Order types that are failures.")
     replacement_types: Words = option((), "Order types that are planned replacements.")
     repair_types: Words = option((), "Order types that are imperfect repairs.")
     installation_types: Words = option((), "Order types that are installations.")
+    skip_statuses: Words = option(
+        (), "Statuses of orders that are not events, in place of the usual ones."
+    )
 
     @classmethod
     def from_pairs(cls, pairs: Iterable[tuple[str, str]]) -> Self:

@@ -1,6 +1,6 @@
 """Finding and making assets, and noting that their predictions are out of date."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -40,9 +40,10 @@ class Refresh(Payload):
 
 @dataclass(frozen=True)
 class AssetsOutdated:
-    """Announced when some of the locked fleet's assets were marked stale."""
+    """Announced when some of the locked fleet's assets were marked stale; None is all."""
 
     fleet: Fleet
+    asset_ids: Sequence[int] | None = None
 
 
 @dataclass(frozen=True)
@@ -106,13 +107,14 @@ def ensure(session: Session, fleet: Fleet, names: Iterable[str]) -> dict[str, in
 
 def mark_stale(session: Session, fleet: Fleet, asset_ids: Iterable[int] | None = None) -> None:
     """Have a worker refresh these assets of the locked `fleet`, or with None all of them."""
+    asset_ids = None if asset_ids is None else list(map(int, asset_ids))
     if asset_ids is None:
         session.connection().execute(_OUTDATE_ALL, {"fleet": fleet.id, "now": now()})
     else:
-        for chunk in in_chunks(list(map(int, asset_ids))):
+        for chunk in in_chunks(asset_ids):
             session.connection().execute(_OUTDATE_SOME, {"ids": chunk, "now": now()})
     request_refresh(session, fleet)
-    announce(session, AssetsOutdated(fleet))
+    announce(session, AssetsOutdated(fleet, asset_ids))
 
 
 def note_correction(session: Session, fleet: Fleet) -> None:

@@ -24,7 +24,8 @@ from service.fleets.tables import Fleet
 from service.ingest.fleet_settings import options_for
 from service.ingest.formats import from_file
 from service.ingest.schemas import Handling
-from service.ingest.storing import store_events, store_readings
+from service.ingest.storing import store_readings
+from service.ingest.storing_events import store_events
 from service.ingest.uploads import known_of
 
 _HANDLING = Handling(on_error="skip", on_conflict="replace")

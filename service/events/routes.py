@@ -29,7 +29,8 @@ def delete_event(
     kind: Annotated[EventKind, Query(examples=["installed"])],
     caller: Operator,
     db: Db,
+    work_order: Name | None = None,
 ) -> None:
-    """Take back an event that was posted by mistake."""
+    """Take back an event that was posted by mistake: all of that time and kind, or one order."""
     with db.write() as session:
-        store.remove(session, fleet, asset, time, kind)
+        store.remove(session, fleet, asset, time, kind, work_order)

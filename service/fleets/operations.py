@@ -8,6 +8,7 @@ from typing import Any
 from sqlalchemy import bindparam, select
 from sqlalchemy.orm import Session
 
+from prognostics.chain.events import EventRules
 from prognostics.history import Signal
 from service.core.announcements import announce
 from service.core.database import locking, upsert
@@ -152,6 +153,13 @@ def signals_of(fleet: Fleet) -> dict[str, Signal]:
         name: Signal(**{k: v for k, v in fields.items() if k in Signal.__dataclass_fields__})
         for name, fields in _declarations(fleet).items()
     }
+
+
+def event_rules(fleet: Fleet, source: Fleet | None = None) -> EventRules:
+    """How to read the fleet's events. `source` is the fleet that holds its readings."""
+    codes = {*(fleet.alarm_codes or ()), *((source or fleet).alarm_codes or ())}
+    said = fleet.settings.get
+    return EventRules(said("after_failure"), said("same_failure_within"), tuple(sorted(codes)))
 
 
 def derive_signal(session: Session, fleet: Fleet, name: str, signal: Signal | None) -> None:

@@ -28,6 +28,7 @@ def put_fleet(
     """Create a fleet, or replace its settings. Its data stay; a new limit brings a new fit."""
     settings = body.model_dump(mode="json", exclude_unset=True) if body else {}
     with db.write() as session:
+        caller.require([settings.get("readings_from") or fleet])
         row, created = operations.put(session, fleet, settings)
         response.status_code = 201 if created else 200
         return operations.view(session, row)
@@ -39,6 +40,7 @@ def change_fleet(fleet: PathName, body: FleetRequest, caller: Operator, db: Db) 
     with db.write() as session:
         row = operations.lock(session, fleet)
         changes = body.model_dump(mode="json", exclude_unset=True)
+        caller.require([changes.get("readings_from") or fleet])
         operations.configure(session, row, row.settings | changes)
         return operations.view(session, row)
 

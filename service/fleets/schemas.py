@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from prognostics.chain.events import AfterFailure
 from prognostics.history import Acceleration
 from prognostics.reading.options import ReadOptions, option
 from service.fleets.invalidation import Invalidates
@@ -69,6 +70,14 @@ class FleetSettings(Schema):
     """How long a replacement takes to arrange, in `time_unit`."""
     end_of_life: Annotated[Literal["failure", "maintenance"], Invalidates.MODEL] = "failure"
     """With `maintenance`, a `replaced` event is the end to forecast, not a life cut short."""
+    after_failure: Annotated[AfterFailure | None, Invalidates.MODEL] = None
+    """For a log of breakdowns only: each was followed by a new part, or by a repair."""
+    same_failure_within: Annotated[float | None, Invalidates.MODEL] = Field(
+        default=None, ge=0, le=1e15
+    )
+    """Failures of an asset this close, in `time_unit`, are one. By default found from its log."""
+    readings_from: Annotated[Name | None, Invalidates.MODEL] = None
+    """Another fleet, whose readings serve this one's assets of the same name."""
     description: Annotated[str, Invalidates.NOTHING] = Field(default="", max_length=2000)
     ingest: Annotated[RememberedOptions, Invalidates.NOTHING] = RememberedOptions()
     """How to read the fleet's data, where a request does not say."""

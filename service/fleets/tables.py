@@ -21,6 +21,10 @@ class Fleet(Base):
     """`number` or `timestamp`, from the first data on."""
     signal_names: Mapped[list[str]] = mapped_column(default=list)
     """Stored readings name a signal by its place here, so the list only grows."""
+    alarm_codes: Mapped[list[str] | None]
+    """Of the alarms among its events. Each is counted as a signal."""
+    readings_fleet_id: Mapped[int | None] = mapped_column(index=True)
+    """The fleet that its setting `readings_from` names."""
     readings_written: Mapped[int] = mapped_column(default=0)
     endings_seen: Mapped[int] = mapped_column(default=0)
     """These two counters only rise. They tell `auto` when to fit again."""

@@ -40,15 +40,18 @@ class PageRequest:
         *,
         descending: bool = False,
         keep: Callable[[Row[*tuple[Any, ...]]], bool] = lambda row: True,
+        tie_break: bool = False,
     ) -> tuple[list[Row[*tuple[Any, ...]]], str | None]:
         """One page of `query`'s rows, and the next cursor.
 
         `order` lists non-null number or text columns that together are unique; they are appended
-        to each row. `keep` filters in Python what SQL cannot.
+        to each row. `keep` filters in Python what SQL cannot. With `tie_break`, the last of
+        `order` is text that a cursor leaves out where it is empty, so that older cursors hold.
         """
         keys = [column.label(f"_key{i}") for i, column in enumerate(order)]
         query = query.add_columns(*keys).order_by(*(c.desc() if descending else c for c in order))
-        start = None if self.after is None else self.key([c.type.python_type for c in order])
+        types = [column.type.python_type for column in order]
+        start = None if self.after is None else self.key(types, tie_break)
         rows: list[Row[*tuple[Any, ...]]] = []
         while True:
             part = query.limit(self.limit + 1)
@@ -58,15 +61,18 @@ class PageRequest:
             found = session.execute(part).all()
             rows += filter(keep, found)
             if len(rows) > self.limit:
-                return rows[: self.limit], cursor(rows[self.limit - 1][-len(order) :])
+                last = rows[self.limit - 1][-len(order) :]
+                return rows[: self.limit], cursor(last[:-1] if tie_break and not last[-1] else last)
             if len(found) <= self.limit:
                 return rows, None
             start = list(found[-1][-len(order) :])
 
-    def key(self, types: Sequence[type]) -> list[Any]:
+    def key(self, types: Sequence[type], tie_break: bool = False) -> list[Any]:
         """The values in the cursor `after`, which must have these types."""
         try:
             values = orjson.loads(base64.urlsafe_b64decode(f"{self.after}==="))
+            if tie_break and isinstance(values, list) and len(values) == len(types) - 1:
+                values.append("")
             if all(_fits(value, kind) for value, kind in zip(values, types, strict=True)):
                 return list(values)
         except (ValueError, TypeError):

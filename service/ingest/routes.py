@@ -6,7 +6,8 @@ from prognostics.reading.register import RegisterTable
 from service.http.web import Db, PathName, api_router
 from service.ingest.registering import store_register
 from service.ingest.schemas import UploadResult, documented
-from service.ingest.storing import store_events, store_readings
+from service.ingest.storing import store_readings
+from service.ingest.storing_events import store_events
 from service.ingest.uploads import Receiver
 from service.keys.access import Ingester, Operator
 
@@ -45,6 +46,8 @@ async def post_events(fleet: PathName, caller: Ingester, request: Request, db: D
     """Store a table of `asset,time,kind`: installed, failed, replaced or repaired.
 
     For a list of work orders, say which order types are which in `failure_types` and its like.
+    Optional columns: quantity, entry, last_seen_working, mode, component, status, work_order, cost
+    and text. A table of `asset,time,alarm` is a log of alarms, which are counted as signals.
     """
     return await _EVENTS.receive(request, db, fleet)
 

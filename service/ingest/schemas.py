@@ -1,12 +1,14 @@
 """What an upload can be told to do, and what it answers."""
 
-from typing import Any, Literal
+from collections.abc import Iterable
+from typing import Any, Literal, Self
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, PrivateAttr
 
 from prognostics.reading import limits
 from prognostics.reading.options import ReadOptions
 from service.http.web import Cautioned, Schema, View
+from service.keys.access import Caller
 
 
 class Handling(Schema):
@@ -18,6 +20,16 @@ class Handling(Schema):
     """What to do with another value for an asset, time and signal that are stored."""
     remember: bool = False
     """Keep the reading options for the fleet's later uploads. Needs the role `operate`."""
+    _caller: Caller | None = PrivateAttr(None)
+
+    def on_behalf_of(self, caller: Caller) -> Self:
+        self._caller = caller
+        return self
+
+    def require(self, fleets: Iterable[str]) -> None:
+        """Refuse an upload whose rows lead to fleets that its key may not use."""
+        if self._caller is not None:
+            self._caller.require(fleets)
 
 
 class RowFault(View):

@@ -8,12 +8,10 @@ from sqlalchemy.orm import Session
 from prognostics.cautions import CautionKind
 from prognostics.history import limits_of
 from prognostics.reading import limits, names
-from prognostics.reading.events import EventTable
 from prognostics.reading.long_form import NO_SIGNAL, Values, add_value
 from prognostics.reading.readings import ReadingTable
 from prognostics.reading.report import BadRow, listed
 from service.core.tables import now
-from service.events import store as event_store
 from service.fleets import operations as fleets
 from service.fleets.tables import Fleet
 from service.fleets.time_axis import TimeAxis
@@ -99,18 +97,3 @@ def _preview(values: Values, axis: TimeAxis) -> list[dict[str, Any]]:
                 shown, values.signals[values.signal[at]], values.quality[at], values.value[at]
             )
     return list(rows.values())
-
-
-def store_events(session: Session, fleet: Fleet, table: EventTable, handling: Handling) -> Outcome:
-    outcome = Outcome()
-    for chunk in table.chunks():
-        fleets.settle_time_kind(fleet, table.time.kind)
-        axis = TimeAxis.of(fleet)
-        outcome.preview = outcome.preview or [
-            {"asset": asset, "time": axis.show(time), "kind": kind}
-            for asset, time, kind in chunk[:PREVIEW_ROWS]
-        ]
-        new = event_store.write(session, fleet, chunk)
-        outcome.accepted += new
-        outcome.duplicates += len(chunk) - new
-    return outcome

@@ -101,7 +101,7 @@ class Receiver(Generic[T]):
             raise invalid_fields(error.errors(), ["query"]) from None
         if handling.remember:
             request.state.caller.require_role("operate")
-        return handling, given
+        return handling.on_behalf_of(request.state.caller), given
 
     def _upload(
         self, db: Database, name: str, file: IO[bytes], size: int, handling: Handling, given: Any

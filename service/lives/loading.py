@@ -18,10 +18,11 @@ from prognostics.reading.long_form import GOOD
 from service.assets.register import registered
 from service.assets.tables import Asset, Load
 from service.core.database import in_chunks
-from service.events.tables import Event
-from service.fleets.operations import signals_of
+from service.events import store as event_store
+from service.fleets.operations import event_rules, signals_of
 from service.fleets.tables import Fleet
 from service.fleets.time_axis import TimeAxis
+from service.lives import sharing
 from service.readings.tables import CELL, Reading
 
 _READINGS = (
@@ -29,7 +30,6 @@ _READINGS = (
     .where(Reading.asset_id.in_(bindparam("ids")))
     .order_by(Reading.asset_id, Reading.time)
 )
-_EVENTS = select(Event.asset_id, Event.time, Event.kind).where(Event.asset_id.in_(bindparam("ids")))
 _LOADS = (
     select(Load.asset_id, Load.source, Load.time, Load.values)
     .where(Load.asset_id.in_(bindparam("ids")))
@@ -54,31 +54,35 @@ def load_timelines(
     axis = TimeAxis.of(fleet)
     limits = limits_of(signals_of(fleet)) if limits is None else limits
     timelines = {}
+    holder = sharing.source_of(session, fleet)
+    rules = event_rules(fleet, holder)
     for chunk in in_chunks(list(assets), 200):
+        names = {asset_id: assets[asset_id] for asset_id in chunk}
+        read_as = sharing.ids_in(session, fleet, holder, names)
         readings = {
             asset_id: list(rows)
             for asset_id, rows in groupby(
-                session.execute(_READINGS, {"ids": chunk}).all(), itemgetter(0)
+                session.execute(_READINGS, {"ids": list(read_as.values())}).all(), itemgetter(0)
             )
         }
-        events, loads = defaultdict(list), defaultdict(list)
-        for asset_id, time, kind in session.execute(_EVENTS, {"ids": chunk}).all():
-            if time <= until:
-                events[asset_id].append((time, kind))
+        events, loads = event_store.of_assets(session, chunk), defaultdict(list)
+        shared, watched = sharing.machine_records(session, fleet, holder, names)
         for asset_id, source, time, values in session.execute(_LOADS, {"ids": chunk}).all():
             if (plan is None) if source == "plan" else (time <= until):
                 loads[asset_id].append((time, values))
         for asset_id in chunk:
-            rows = [row for row in readings.get(asset_id, ()) if row[1] <= until]
+            rows = [row for row in readings.get(read_as.get(asset_id), ()) if row[1] <= until]
             timelines[asset_id] = build_timeline(
                 assets[asset_id],
                 np.array([row[1] for row in rows], np.float64),
-                _columns([row[2] for row in rows], fleet.signal_names),
+                _columns([row[2] for row in rows], holder.signal_names),
                 axis,
-                events=events[asset_id],
+                events=[e for e in events[asset_id] + shared[asset_id] if e.time <= until],
                 loads=[*loads[asset_id], *(plan or {}).items()],
                 limits=limits,
                 maintenance_ends_life=fleet.settings.get("end_of_life") == "maintenance",
+                rules=rules,
+                watched=[min(time, until) for time in watched[asset_id]],
             )
     register = registered(session, list(timelines))
     return {key: timeline.under(register.get(key)) for key, timeline in timelines.items()}

@@ -22,6 +22,10 @@ class LifeView(View):
     failed: bool
     """By an event or by reaching a limit. Any other life is censored."""
     failure_age: float | None
+    entry: float
+    """The age from which it was watched, where an event states that or a repair began it."""
+    quantity: int
+    mode: str | None
 
 
 class AssetDetail(AssetView):
@@ -42,6 +46,9 @@ def describe(session: Session, fleet: str, asset: str) -> AssetDetail:
             readings=span.life.ages.size,
             failed=span.life.failed,
             failure_age=span.life.failure_age,
+            entry=span.life.entry,
+            quantity=span.life.quantity,
+            mode=span.life.mode,
         )
         for span in timeline.spans
     ]

@@ -2,6 +2,7 @@
 
 from sqlalchemy.orm import Session
 
+from prognostics.chain.events import Event
 from service.core.problems import invalid, not_found
 from service.events import store as events
 from service.fleets import operations as fleets
@@ -56,7 +57,7 @@ def _record_event(
     moment, start = axis.parse(time, "time"), row.basis.get("life_start")
     if start is not None and moment <= start:
         raise invalid("time", f"this life began at {axis.show(start)}; give a later time")
-    events.write(session, fleet, [(row.asset, moment, _EVENTS[row.action])])
+    events.write(session, fleet, [(row.asset, Event(moment, _EVENTS[row.action]))])
 
 
 def _lock(session: Session, caller: Caller, row_id: int) -> tuple[Recommendation, Fleet | None]:

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
 
 from prognostics.cautions import cautions_in
-from prognostics.chain.records import Given, read_records
+from prognostics.chain.events import EventRules
+from prognostics.chain.records import Given, interpreted, read_records
 from prognostics.front.declaring import (
     UNNAMED,
     Declared,
@@ -199,12 +200,17 @@ class Fleet:
             signals[name] = Signal(fail_above=fields["fail_above"], fail_below=fields["fail_below"])
         stored = []
         for kind in ("readings", "events"):
-            rows = self.client.items(f"{self.path}/{kind}", asset=asset)
+            holder = fleet["readings_from"] if kind == "readings" else None
+            path = Fleet(self.client, holder).path if holder else self.path
+            rows = self.client.items(f"{path}/{kind}", asset=asset)
             rows = [{k: v for k, v in row.items() if k != "excluded"} for row in rows]
             stored.append(Given(from_frame(rows)) if rows else None)
         known = Known(signals, fleet["signal_names"], fleet["time_kind"], fleet["time_unit"])
         records, limits = read_records(stored[0], stored[1], known), limits_of(signals)
-        timelines = records.timelines(limits, fleet["end_of_life"] == "maintenance")
+        rules = EventRules(fleet["after_failure"], fleet["same_failure_within"])
+        timelines = interpreted(records, rules).timelines(
+            limits, fleet["end_of_life"] == "maintenance"
+        )
         return chart(timelines, limits, predictions, asset)
 
     def __repr__(self) -> str:

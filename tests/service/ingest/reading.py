@@ -47,7 +47,7 @@ def clean(content, known=NOTHING_KNOWN, **options):
 
 def read_events(content, **options):
     with EventTable(from_file(_file(content)), ReadOptions(**options), NOTHING_KNOWN) as table:
-        return table, [event for chunk in table.chunks() for event in chunk]
+        return table, [(row.asset, *row.event[:2]) for chunk in table.chunks() for row in chunk]
 
 
 def utc(*parts):

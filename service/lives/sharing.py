@@ -1,0 +1,90 @@
+"""Fleets that take their readings from another, as a machine's components do."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+
+from sqlalchemy import bindparam, func, or_, select
+from sqlalchemy.orm import Session
+
+from prognostics.chain.events import MACHINE_KINDS
+from prognostics.chain.events import Event as Recorded
+from service.assets import operations as assets
+from service.assets.tables import Asset
+from service.core.database import in_chunks
+from service.core.problems import Problem
+from service.events import store as events
+from service.events.tables import Event
+from service.fleets import operations as fleets
+from service.fleets.tables import Fleet
+from service.fleets.time_axis import TimeAxis
+
+_FOLLOWERS = (
+    select(Fleet).where(Fleet.readings_fleet_id == bindparam("source")).order_by(Fleet.name)
+)
+_INHERITED = ("time_unit", "after_failure", "same_failure_within", "end_of_life")
+
+
+def followers(session: Session, source: Fleet) -> Sequence[Fleet]:
+    return session.scalars(_FOLLOWERS, {"source": source.id}).all()
+
+
+def component_of(fleet: Fleet, source: Fleet) -> str | None:
+    """The name of the component that `fleet` is, in the machines of `source`."""
+    own = fleet.readings_fleet_id == source.id and fleet.name.startswith(f"{source.name}.")
+    return fleet.name[len(source.name) + 1 :] if own else None
+
+
+def component_fleet(session: Session, machines: Fleet, name: str) -> Fleet:
+    """The locked fleet `name` of a component of the locked `machines`, made if need be."""
+    if fleets.find(session, name) is None:
+        settings = {key: value for key, value in machines.settings.items() if key in _INHERITED}
+        source = machines.settings.get("readings_from") or machines.name
+        fleets.put(session, name, settings | {"readings_from": source})
+    fleet = fleets.lock(session, name)
+    if TimeAxis.of(fleet).unit != TimeAxis.of(machines).unit:
+        raise Problem(409, f"Fleet {name!r} has another time_unit than {machines.name!r}.")
+    return fleet
+
+
+def source_of(session: Session, fleet: Fleet) -> Fleet:
+    """The fleet that holds the readings of `fleet`."""
+    other = fleet.readings_fleet_id
+    return fleet if other is None else fleets.get_by_id(session, other)
+
+
+def ids_in(
+    session: Session, fleet: Fleet, source: Fleet, names: Mapping[int, str]
+) -> dict[int, int]:
+    """For each asset of `fleet` that has one, the id of its namesake in `source`."""
+    if source is fleet:
+        return {own: own for own in names}
+    theirs = assets.find_ids(session, source, names.values())
+    return {own: theirs[name] for own, name in names.items() if name in theirs}
+
+
+def machine_records(
+    session: Session, fleet: Fleet, source: Fleet, names: Mapping[int, str]
+) -> tuple[Mapping[int, list[Recorded]], Mapping[int, list[float]]]:
+    """By asset, the events of its machine that hold for it, and when the machine's log runs."""
+    shared: dict[int, list[Recorded]] = defaultdict(list)
+    watched: dict[int, list[float]] = defaultdict(list)
+    if source is fleet:
+        return shared, watched
+    is_component = component_of(fleet, source) is not None
+    kinds = MACHINE_KINDS if is_component else ("alarm",)
+    theirs = ids_in(session, fleet, source, names)
+    found = events.of_assets(session, theirs.values())
+    shared.update({own: [e for e in found[i] if e.kind in kinds] for own, i in theirs.items()})
+    if is_component:
+        family = [f.id for f in followers(session, source) if component_of(f, source)]
+        ids = {name: own for own, name in names.items()}
+        for chunk in in_chunks(list(ids)):
+            spans = (
+                select(Asset.name, func.min(Event.time), func.max(Event.time))
+                .join(Event)
+                .where(or_(Asset.fleet_id == source.id, Asset.fleet_id.in_(family)))
+                .where(Asset.name.in_(chunk))
+                .group_by(Asset.name)
+            )
+            watched.update({ids[name]: ends for name, *ends in session.execute(spans)})
+    return shared, watched
