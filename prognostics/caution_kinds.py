@@ -15,8 +15,14 @@ SUSPECT_READING = CautionKind("suspect_reading", "warning", "The latest step is 
 UNFAMILIAR_READINGS = CautionKind(
     "unfamiliar_readings", "warning", "Training saw no readings like these."
 )
+UNFAMILIAR_ASSET = CautionKind(
+    "unfamiliar_asset", "warning", "Training saw no asset with these attributes."
+)
 EXTRAPOLATION = CautionKind(
     "extrapolation", "warning", "The age, wear or load is beyond those trained on."
+)
+TAIL_FROM_LAW = CautionKind(
+    "tail_from_law", "info", "Beyond the time that lives were watched, a law of age stands in."
 )
 PROBABLY_FAILED = CautionKind("probably_failed", "critical", "By the model, it has failed already.")
 MAY_NEVER_FAIL = CautionKind("may_never_fail", "warning", "By the model, failure may never come.")
@@ -31,6 +37,9 @@ NOT_BACKTESTED = CautionKind(
     "not_backtested", "warning", "The backtest checked a part, or nothing."
 )
 POOR_BACKTEST = CautionKind("poor_backtest", "critical", "The model did badly on held-out lives.")
+RATE_CHANGED = CautionKind(
+    "rate_changed", "warning", "The fleet's past did not foretell how many would fail next."
+)
 UNSAFE_OPTION = CautionKind(
     "unsafe_option", "critical", "An option is known to understate the risk."
 )

@@ -20,6 +20,7 @@ METHODS = {
     "hsmm": "prognostics.markov.hsmm",
     "bayes_curve": "prognostics.learned.bayes_curve",
     "boosted": "prognostics.learned.boosted",
+    "hazard": "prognostics.learned.hazard",
     "percentile": "prognostics.health.percentile",
     "multi_mode": "prognostics.health.multi_mode",
     "adaptive_wiener": "prognostics.health.adaptive_wiener",

@@ -9,8 +9,8 @@ import numpy as np
 from prognostics.arrays import Floats
 from prognostics.errors import CannotFit, InvalidInput
 from prognostics.evaluation.cases import Cases
+from prognostics.evaluation.merit import Merit
 from prognostics.evaluation.quantiles import MIDDLE, Quantiles
-from prognostics.evaluation.scores import losses
 from prognostics.history import History
 from prognostics.method import Model, Progress
 from prognostics.methods import method_named
@@ -130,9 +130,9 @@ def run_backtest(
 
 def _drop_losers(runs: Sequence[Run], baseline: Run, cases: Cases) -> None:
     """Stop those far behind. The margin leaves room for what recalibration and pooling may mend."""
-    outcomes = cases.outcomes
-    scores = {run: losses(run.laws, outcomes) for run in runs if run.status == "scored"}
-    means = {run: outcomes.mean(each)[0] for run, each in scores.items()}
+    outcomes, merit = cases.outcomes, Merit.of(cases, baseline.laws)
+    scores = {run: merit.losses(run.laws) for run in runs if run.status == "scored"}
+    means = {run: merit.mean(each)[0] for run, each in scores.items()}
     most = max((run.laws.answered.sum() for run in scores), default=0)
     leaders = [run for run in scores if run.laws.answered.sum() >= 0.8 * most and means[run] >= 0]
     if not leaders:
@@ -140,8 +140,8 @@ def _drop_losers(runs: Sequence[Run], baseline: Run, cases: Cases) -> None:
     leader = min(leaders, key=means.__getitem__)
     for run, each in scores.items():
         gaps = each - scores[leader]
-        gap, error = outcomes.mean(gaps)
-        units = np.unique(outcomes.groups[~np.isnan(gaps) & outcomes.failed]).size
+        gap, error = merit.mean(gaps)
+        units = np.unique(outcomes.groups[~np.isnan(gaps[0]) & outcomes.failed]).size
         if (
             run is not baseline
             and units >= _FEWEST_UNITS_TO_DROP

@@ -95,6 +95,14 @@ class Calibration:
         return corrected
 
 
+def widened(laws: Quantiles, factors: Floats) -> Quantiles:
+    """`laws`, each stretched about its median to `factors` times its width in log life."""
+    rows = np.flatnonzero(laws.regular & (factors != 1))
+    logs = laws.logs.copy()
+    logs[rows] = _read_at(logs[rows], factors[rows, None] * SCORES)
+    return Quantiles(logs, laws.never)
+
+
 def cross_calibrated(
     laws: Quantiles, outcomes: Outcomes, folds: Ints, *, widen_only: bool = False
 ) -> Quantiles:

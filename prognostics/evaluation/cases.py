@@ -6,15 +6,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from prognostics.arrays import Floats, Ints
+from prognostics.evaluation.near import near_horizon
 from prognostics.evaluation.outcomes import Outcomes
 from prognostics.history import History, Life, Limit
+from prognostics.lifetimes.windows import with_failure_times
 
 NEARLY = 0.887
 """A backtest that reaches this share of the way to a limit is as good as one that reaches it."""
 
 _MOST_CASES = 900
 _CASES_A_LIFE = 12
-_MOST_GROUPS = 150  # of those that failed, and as many of those that did not
+_MOST_GROUPS = 150, 450  # of those that failed, and of those that did not
+_MOST_PARTS = 10  # into which a record of many like units is split, to be held out in turn
 _LARGE_FLEET_VALUES = 300_000  # values read; past this each fold's refit is dear
 _GOLDEN = (np.sqrt(5) - 1) / 2
 
@@ -30,6 +33,7 @@ class Cases:
     life_folds : the fold that holds each of `history.lives` out; -1 for one always trained on.
     held_out : "units", or "lives" where the units are too few to spare one.
     reach : the share of the way to the limit that counts as failure here.
+    near : the near horizon; 0 where it is not scored.
     """
 
     history: History
@@ -38,6 +42,7 @@ class Cases:
     life_folds: Ints
     held_out: str
     reach: float
+    near: float = 0.0
 
     @property
     def folds(self) -> Ints:
@@ -60,63 +65,114 @@ def plan(history: History, *, lower_limits: bool, seed: int) -> Cases | None:
     history, reach = replace(history, lives=lives), 1.0
     if lower_limits:
         history, reach = _lowered(history)
-    lives = list(history.lives)
-    failed = np.array([life.failed for life in lives], dtype=bool)
-    durations = np.array([life.duration for life in lives])
-    if not failed.any():
+    if not any(life.failed and life.duration > life.entry for life in history.lives):
         return None
-
-    _, groups = np.unique([life.unit for life in lives], return_inverse=True)
-    by_life = groups.max() < 2 and len(lives) > groups.max() + 1
-    if by_life:
-        groups = np.arange(len(lives))
+    parts = [pair for life in history.lives for pair in enumerate(_parts(life))]
+    history = replace(history, lives=[part for _, part in parts])
+    groups, by_life = _groups([(part.unit, number) for number, part in parts])
     rng = np.random.default_rng(seed)
-    values = sum(life.ages.size * len(life.signals) for life in lives)
-    folds, weights = _deal(np.bincount(groups, failed) > 0, rng, large=values > _LARGE_FLEET_VALUES)
+    lives = with_failure_times(history.lives, rng)
+    failed = np.array([life.failed for life in lives], dtype=bool)
+    durations, entries, quantities = np.array(
+        [(life.duration, min(life.entry, life.duration), life.quantity) for life in lives], float
+    ).T
+    large = sum(life.ages.size * len(life.signals) for life in lives) > _LARGE_FLEET_VALUES
+    sizes = np.bincount(groups, quantities) / np.bincount(groups)
+    folds, weights = _deal(np.bincount(groups, failed) > 0, sizes, rng, large=large)
     life_folds = folds[groups]
 
     scored = np.flatnonzero(life_folds >= 0)
     inspected = np.median([life.ages.size for life in lives]) >= 3
     begins = np.array([life.ages[0] if inspected and life.ages.size else 0.0 for life in lives])
+    begins = np.maximum(begins, entries) if entries.any() else begins
     watched = np.maximum(durations - begins, 0)
     if not (failed & (watched > 0)).any():
         return None
     watched = np.minimum(watched, 5 * np.median(watched[failed & (watched > 0)]))
     spacing = watched[scored].sum() / min(_CASES_A_LIFE * scored.size, _MOST_CASES)
-    phases = (rng.random() + _GOLDEN * np.arange(scored.size)) % 1
-    ages = [
-        _cut_ages(lives[i], begins[i] + np.arange(phase * spacing, watched[i], spacing), inspected)
-        for i, phase in zip(scored, phases, strict=True)
-        if spacing > 0
-    ]
-    if not ages:
+    if spacing <= 0:
         return None
-    owners = np.repeat(scored, [found.size for found in ages])
+    steps = np.concatenate([np.diff(lives[i].ages) for i in scored]) if inspected else np.empty(0)
+    near = near_horizon(lives, float(np.median(steps)) if steps.size else 0.0)
+    phases = (rng.random() + _GOLDEN * np.arange(scored.size)) % 1
+    grids = [
+        _grid(lives[i], begins[i], watched[i], spacing, phase, near, inspected)
+        for i, phase in zip(scored, phases, strict=True)
+    ]
+    owners = np.repeat(scored, [ages.size for ages, _ in grids])
     if not failed[owners].any():
         return None
+    ages, shares = map(np.concatenate, zip(*grids, strict=True))
     outcomes = Outcomes.of(
         durations=durations,
         failed=failed,
         groups=groups,
         lives=owners,
-        ages=np.concatenate(ages),
+        ages=ages,
         weights=weights[groups],
+        entries=entries,
+        quantities=quantities,
+        shares=shares,
     )
     cuts = [lives[i].until(age) for i, age in zip(owners, outcomes.ages, strict=True)]
-    return Cases(history, cuts, outcomes, life_folds, "lives" if by_life else "units", reach)
+    return Cases(history, cuts, outcomes, life_folds, "lives" if by_life else "units", reach, near)
 
 
-def _deal(failed: np.ndarray, rng: np.random.Generator, *, large: bool) -> tuple[Ints, Floats]:
-    """Each group's fold and sampling weight. Failures are spread evenly over the folds."""
+def _parts(life: Life) -> list[Life]:
+    """Holding out the one record of all the survivors would leave only failures to learn from."""
+    count = min(life.quantity, _MOST_PARTS)
+    if count == 1:
+        return [life]
+    return [replace(life, quantity=(life.quantity + i) // count) for i in range(count)]
+
+
+def _groups(names: Sequence[tuple[str, int]]) -> tuple[Ints, bool]:
+    """Each life's (unit, part) as a number; or its own number, and True, if units are too few."""
+    numbers = {name: number for number, name in enumerate(sorted(set(names)))}
+    if len(numbers) < min(3, len(names)):
+        return np.arange(len(names)), True
+    return np.array([numbers[name] for name in names]), False
+
+
+def _deal(
+    failed: np.ndarray, sizes: Floats, rng: np.random.Generator, *, large: bool
+) -> tuple[Ints, Floats]:
+    """Each group's fold and sampling weight. Failures and `sizes` are spread evenly over folds."""
     count = 4 if large else 5 if failed.size >= 20 else 10
     folds, weights = np.full(failed.size, -1), np.ones(failed.size)
     chosen = []
-    for members in (np.flatnonzero(failed), np.flatnonzero(~failed)):
-        chosen.append(rng.permutation(members)[:_MOST_GROUPS])
-        weights[members] = max(members.size / _MOST_GROUPS, 1)
+    for kind, most in zip((failed, ~failed), _MOST_GROUPS, strict=True):
+        members = np.flatnonzero(kind)
+        drawn = rng.permutation(members)[:most]
+        chosen.append(drawn[np.argsort(sizes[drawn], kind="stable")])
+        weights[members] = max(members.size / most, 1)
     dealt = np.concatenate(chosen)
     folds[dealt] = np.arange(dealt.size) % count
     return folds, weights
+
+
+def _grid(
+    life: Life,
+    begin: float,
+    span: float,
+    spacing: float,
+    phase: float,
+    near: float,
+    inspected: bool,
+) -> tuple[Floats, Floats]:
+    """The ages at which `life` is cut, and the share of a point of the even grid that each is.
+
+    Where that grid would step over most failures, it is made finer within `near` of one. The
+    shares undo that, so no mean is changed by it.
+    """
+    ages = _cut_ages(life, begin + np.arange(phase * spacing, span, spacing), inspected)
+    finer = int(spacing / near * (1 + 1e-9))
+    if finer < 2 or not life.failed:
+        return ages, np.ones(ages.size)
+    fine = begin + np.arange(phase * spacing / finer, span, spacing / finer)
+    fine, start = _cut_ages(life, fine, inspected), life.duration - near * (1 + 1e-9)
+    ages, fine = ages[ages < start], fine[fine >= start]
+    return np.append(ages, fine), np.append(np.ones(ages.size), np.full(fine.size, 1 / finer))
 
 
 def _cut_ages(life: Life, ages: Floats, inspected: bool) -> Floats:

@@ -32,6 +32,11 @@ def followed_to(values: Floats, exact: Bools, weights: Floats) -> float:
     return float(values[order][lost > 1 - _LEAST_SHARE_FOLLOWED + 1e-9].min(initial=np.inf))
 
 
+def standard_error(parts: Floats, units: int) -> float:
+    """Of a mean, from each unit's part in its error; `inf` with one unit."""
+    return float(np.sqrt(units / (units - 1) * (parts @ parts))) if units > 1 else np.inf
+
+
 @dataclass(frozen=True, eq=False)
 class Outcomes:
     """One entry a prediction.
@@ -69,31 +74,47 @@ class Outcomes:
         lives: Ints,
         ages: Floats,
         weights: Floats | None = None,
+        entries: Floats | None = None,
+        quantities: Floats | None = None,
+        shares: Floats | None = None,
     ) -> Self:
-        """Predictions made at `ages` of `lives`, which index the other arguments."""
-        weights = np.ones(durations.size) if weights is None else weights
-        order = np.argsort(durations, kind="stable")
-        ends = durations[order]
-        lost = kaplan_meier(durations, ~failed, np.ones(durations.size))[order]
-        followed = np.maximum(1 - np.append(0.0, np.cumsum(lost)), 0)
-        thin = followed_to(durations, failed, np.ones(durations.size))
-        failures = durations[failed] if failed.any() else durations
-        last = min(max(thin, np.quantile(failures, 0.8)), 3 * ends[-1])
+        """Predictions made at `ages` of `lives`, which index the other arguments.
 
-        duration = durations[lives]
-        known = (failed[lives] | (duration >= last)) & (ages < last)
-        then = followed[np.searchsorted(ends, ages, "right")]
-        later = followed[np.searchsorted(ends, np.minimum(duration, last), "left")]
+        A life was watched from its age in `entries`, and stands for `quantities` like units.
+        `shares` has one entry a prediction: below 1 where they were made more densely.
+        """
+        ones = np.ones(durations.size)
+        quantities = ones if quantities is None else quantities
+        each = (quantities if weights is None else weights * quantities)[lives]
+        each = each if shares is None else each * shares
+        # Records are cut off by the time for which they ran, whatever the age when they began.
+        watched, since = durations, ages
+        if entries is not None and entries.any():
+            grain = 1e-9 * durations.max()  # records of one length must tie
+            watched, since = (
+                grain * np.round(times / grain)
+                for times in (durations - entries, ages - entries[lives])
+            )
+        order = np.argsort(watched, kind="stable")
+        ends = watched[order]
+        lost = kaplan_meier(watched, ~failed, quantities)[order]
+        followed = np.maximum(1 - np.append(0.0, np.cumsum(lost)), 0)
+        thin = followed_to(watched, failed, quantities)
+        ended = failed if failed.any() else ~failed
+        last = min(max(thin, np.quantile(watched[ended], 0.8)), 3 * ends[-1])
+        known = (failed[lives] | (watched[lives] >= last)) & (since < last)
+        then = followed[np.searchsorted(ends, since, "right")]
+        later = followed[np.searchsorted(ends, np.minimum(watched[lives], last), "left")]
         return cls(
             groups[lives],
             lives,
             ages,
-            duration - ages,
+            durations[lives] - ages,
             failed[lives],
-            weights[lives],
-            np.maximum(last - ages, 0),
-            known * weights[lives] * then / np.maximum(later, 1e-12),
-            float(np.median(failures)),
+            each,
+            np.maximum(last - since, 0),
+            known * each * then / np.maximum(later, 1e-12),
+            float(np.median(durations[ended])),
         )
 
     def __len__(self) -> int:
@@ -108,14 +129,16 @@ class Outcomes:
 
         NaN in `values` is left out.
         """
-        weights = np.where(np.isnan(values), 0, self.score_weights)
+        mean, parts = self.centred(values, self.score_weights)
+        counted = ~np.isnan(values) & (self.score_weights > 0)
+        return mean, standard_error(parts, np.unique(self.groups[counted]).size)
+
+    def centred(self, values: Floats, weights: Floats) -> tuple[float, Floats]:
+        """The weighted mean of `values` that are not NaN, and each unit's part in its error."""
+        weights = np.where(np.isnan(values), 0, weights)
         total = weights.sum()
         if total <= 0:
-            return np.nan, np.inf
+            return np.nan, np.zeros(self.groups.max(initial=-1) + 1)
         values = np.where(weights > 0, values, 0)
         mean = float(weights @ values / total)
-        count = np.unique(self.groups[weights > 0]).size
-        if count < 2:
-            return mean, np.inf
-        sums = np.bincount(self.groups, weights * (values - mean))
-        return mean, float(np.sqrt(count / (count - 1) * (sums @ sums)) / total)
+        return mean, np.bincount(self.groups, weights * (values - mean)) / total

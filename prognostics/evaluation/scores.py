@@ -15,6 +15,11 @@ LEVELS = (0.5, 0.8, 0.9, 0.95)
 _GRID = (np.arange(40) + 0.5) / 40
 _CURVE = np.arange(1, 20) / 20
 _RESAMPLES = 300
+_STAGES = {
+    "early": (0.0, 0.4),
+    "middle": (0.4, 0.75),
+    "late": (0.75, np.inf),
+}  # of the life forecast
 _ENGINE_LIFE = 200.0  # cycles: the lives for which the PHM08 score's constants were set
 
 
@@ -67,7 +72,7 @@ def summary(laws: Quantiles, outcomes: Outcomes, *, seed: int = 0) -> dict[str, 
     usual = intervals[LEVELS.index(0.9)]
     score, error = outcomes.mean(losses(laws, outcomes))
     observed = _share_below(laws, outcomes, _CURVE, outcomes.weights[None])[0]
-    ended, ranks = outcomes[outcomes.failed], laws.cdf(outcomes.remaining)
+    ended = outcomes[outcomes.failed]
     medians = np.minimum(laws[outcomes.failed].at([0.5])[:, 0], longest)
     return {
         "predictions": len(outcomes),
@@ -77,7 +82,7 @@ def summary(laws: Quantiles, outcomes: Outcomes, *, seed: int = 0) -> dict[str, 
         "level": 0.9,
         "coverage": usual["coverage"],
         "coverage_standard_error": usual["standard_error"],
-        "checked_up_to": min(followed_to(ranks, outcomes.failed, outcomes.weights), 1.0),
+        "checked_up_to": checked_up_to(laws, outcomes),
         "width": usual["width"],
         "interval_score": usual["interval_score"],
         "intervals": intervals,
@@ -90,6 +95,46 @@ def summary(laws: Quantiles, outcomes: Outcomes, *, seed: int = 0) -> dict[str, 
             for level, share in zip(_CURVE, observed, strict=True)
         ],
     }
+
+
+def checked_up_to(laws: Quantiles, outcomes: Outcomes) -> float:
+    """The quantile of their laws to which a tenth of the lives were followed."""
+    ranks = laws.cdf(outcomes.remaining)
+    return min(followed_to(ranks, outcomes.failed, outcomes.weights), 1.0)
+
+
+def checked_part(laws: Quantiles, outcomes: Outcomes) -> dict[str, Any]:
+    """How far the 90 % interval was put to the test, and how the lives fell about its ends.
+
+    An end that too few lives were followed to has None. `ahead` is in time, from the forecast.
+    """
+    reached = checked_up_to(laws, outcomes)
+    levels = np.array([0.05, 0.95, reached])
+    early, held, seen = _share_below(laws, outcomes, levels, outcomes.weights[None])[0]
+    ahead = followed_to(outcomes.remaining, outcomes.failed, outcomes.weights)
+    return {
+        "ahead": min(ahead, outcomes.remaining.max()),
+        "up_to": reached,
+        "failed_by_then": seen,
+        "failed_before_lower": early if reached >= 0.05 else None,
+        "outlived_upper": max(1 - held, 0) if reached >= 0.95 else None,
+    }
+
+
+def by_stage(laws: Quantiles, outcomes: Outcomes) -> list[dict[str, Any]]:
+    """`checked_part` for each stage of life: the age, over age plus the median forecast."""
+    laws, outcomes = laws[laws.answered], outcomes[laws.answered]
+    ages = np.maximum(outcomes.ages, 0)
+    shares = ages / np.maximum(ages + laws.at([0.5])[:, 0], 1e-300)
+    stages = []
+    for stage, (start, end) in _STAGES.items():
+        if (own := (shares >= start) & (shares < end)).any():
+            counts = {
+                "predictions": int(own.sum()),
+                "failures": np.unique(outcomes.lives[own & outcomes.failed]).size,
+            }
+            stages.append({"stage": stage, **counts, **checked_part(laws[own], outcomes[own])})
+    return stages
 
 
 def undercovers(measures: dict[str, Any]) -> bool:
@@ -156,9 +201,9 @@ def _point_errors(medians: Floats, ended: Outcomes) -> dict[str, Any]:
         metrics = prognostic_metrics(ended.ages[rows], medians[rows], end, tolerance=typical / 10)
         each.append(asdict(metrics))
     return {
-        "rmse": float(np.sqrt(np.mean(errors**2))),
-        "mae": float(np.abs(errors).mean()),
-        "bias": float(errors.mean()),
+        "rmse": float(np.sqrt(np.average(errors**2, weights=ended.weights))),
+        "mae": float(np.average(np.abs(errors), weights=ended.weights)),
+        "bias": float(np.average(errors, weights=ended.weights)),
         "relative_error": float(np.median(np.abs(errors) / ended.remaining)),
         "phm08_score": phm08_score(errors),
         "phm08_scaled": phm08_score(errors * _ENGINE_LIFE / typical) / errors.size,

@@ -180,8 +180,10 @@ def headline(recommendation: Mapping[str, Any]) -> str:
 def evidence(report: Mapping[str, Any]) -> str:
     """What a model's intervals are worth, in a sentence."""
     backtest = report.get("backtest") or {}
-    if backtest.get("coverage") is None:
+    if not backtest:
         return f"Model: {report['method']}. These data allow no backtest."
+    if backtest["coverage"] is None:
+        return f"Model: {report['method']}. Too few lives have ended to test whole intervals."
     return (
         f"Model: {report['method']}. On {backtest['units']} held-out units, its 90 % intervals "
         f"held {percent(backtest['coverage'])} of the time."

@@ -17,8 +17,10 @@ from prognostics._checks import within
 from prognostics.arrays import Floats, Ints
 from prognostics.caution_kinds import DATA_LEFT_OUT, POOR_FIT
 from prognostics.history import History, Life
+from prognostics.learned.attributes import Attributes, Effects
 from prognostics.learned.curves import RATES, Trace, fit_curve, misfit, recovery, residual_whitening
 from prognostics.learned.prior import Component, fit_components, with_running
+from prognostics.learned.why import why_from_drivers
 from prognostics.life import RemainingLife
 from prognostics.method import Candidate, Forecast, Labels, Progress, Traits, quietly
 from prognostics.sensors.axes import Axes, wear_axes
@@ -60,6 +62,7 @@ class CurveModel:
     axes : scaled so that the noise about a curve has variance 1.
     log_rates : the least and the greatest ln k to consider.
     leap : a recovery longer than this, along the axes, starts the curve afresh.
+    effects : each unit's clock runs slower or faster by its attributes, where they were seen to.
     """
 
     baseline: Baseline
@@ -68,6 +71,7 @@ class CurveModel:
     log_rates: tuple[float, ...]
     leap: float
     experience: Experience
+    effects: Effects | None = None
 
     def predict(self, lives: Sequence[Life], *, quick: bool = False) -> list[Forecast]:
         return [self._forecast(life, quick) for life in lives]
@@ -95,7 +99,7 @@ class CurveModel:
         readings = self.baseline.read(life)
         if not readings.ages.size:
             return without_readings(*readings.warnings)
-        scale = self.baseline.typical_life
+        scale = self.baseline.typical_life * (self.effects.factor(life) if self.effects else 1)
         trace = _trace(readings.ages / scale, self.axes.of(readings), readings.weights)
         age = max(life.age / scale, 1e-9)
         warnings = [*readings.warnings, *self.experience.warnings(life)]
@@ -126,8 +130,10 @@ class CurveModel:
         law = RemainingLife.from_table(scale * edges, cdf)
         if quick:
             return Forecast(law)
+        drivers = self.axes.drivers(self.baseline, readings)
         details = {
-            "drivers": self.axes.drivers(self.baseline, readings),
+            "drivers": drivers,
+            "why": why_from_drivers(life, drivers, self.effects),
             "fault_mode_probabilities": chances.sum(axis=1).round(6),
             "operating_mode": int(readings.modes[-1]) + 1,
         }
@@ -204,14 +210,17 @@ def fit(
 
 def fit_curves(baseline: Baseline, scored: Scored, options: Options, seed: int) -> CurveModel:
     """`fit`, for a caller who has the baseline and its scores already."""
-    table, scale = scored.table, baseline.typical_life
+    table = scored.table
     require_failures(table, _FEWEST_LIVES, _FEWEST_ROWS)
     failed = np.flatnonzero(table.failed & (np.bincount(table.owner) >= _FEWEST_ROWS))
-    ends = np.array([life.duration / scale for life in table.lives])
+    effects = Effects.of([table.lives[i] for i in failed], Attributes.of(table.lives))
+    factors = np.array([effects.factor(life) if effects else 1 for life in table.lives])
+    scales = baseline.typical_life * factors
+    ends, times = [life.duration for life in table.lives] / scales, table.ages / scales[table.owner]
 
     def traces(axes: Axes, lives: Ints) -> list[Trace]:
         values, spans = axes.of(scored), [table.spans[i] for i in lives]
-        return [_trace(table.ages[at] / scale, values[at], scored.weights[at]) for at in spans]
+        return [_trace(times[at], values[at], scored.weights[at]) for at in spans]
 
     axes = wear_axes(scored, min(options.axes, max(len(failed) // 4, 1)))
     finished = traces(axes, failed)
@@ -242,7 +251,9 @@ def fit_curves(baseline: Baseline, scored: Scored, options: Options, seed: int) 
     )
     axes = axes.mixed(white)
     leap = _leap(points[:, 2 + axes.count :]) if overhauls_are_rare else np.inf
-    model = CurveModel(baseline, axes, components, log_rates, leap, Experience.of(table.lives))
+    model = CurveModel(
+        baseline, axes, components, log_rates, leap, Experience.of(table.lives), effects
+    )
     running = np.flatnonzero(~table.failed)
     return model._with_running(traces(axes, running), ends[running]) if running.size else model
 

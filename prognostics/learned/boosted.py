@@ -6,7 +6,7 @@ errors on the units that they did not see give the law around that prediction.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -15,9 +15,12 @@ from scipy.special import ndtr, stdtrit
 
 from prognostics._checks import within
 from prognostics.arrays import Bools, Floats, Ints
+from prognostics.caution_kinds import BIASED_OPTION
 from prognostics.history import History, Life
 from prognostics.learned import bayes_curve
+from prognostics.learned.attributes import Attributes, Effects
 from prognostics.learned.features import features
+from prognostics.learned.why import why_from_drivers
 from prognostics.life import RemainingLife
 from prognostics.method import Candidate, Forecast, Labels, Progress, Traits, quietly
 from prognostics.sensors.axes import Axes, least_squares, wear_axes
@@ -35,6 +38,7 @@ from prognostics.storage import State
 
 _FEWEST_LIVES, _FEWEST_ROWS = 3, 4  # the least that a fit needs
 _FOLDS = 4
+_MOST_GUESSED = 0.1  # of the rows may be of running lives, whose ends have to be drawn
 _MAX_EXAMPLES = 30_000
 _OFFSET = 0.1  # c, in typical lives
 _SHORTEST = 0.002  # no prediction is shorter than this share of a typical life
@@ -88,6 +92,8 @@ class BoostedModel:
     ----------
     knots : predicted values of ln RUL, in typical lives.
     errors : (knots, scores), quantiles of the true ln RUL less the predicted.
+    attributes, effects : the trees' last columns, and what they do to a life on the whole.
+    guessed : the share of the training rows whose life's end was drawn, not seen.
     """
 
     inputs: Inputs
@@ -95,6 +101,9 @@ class BoostedModel:
     knots: Floats
     errors: Floats
     experience: Experience
+    attributes: Attributes = field(default_factory=Attributes)
+    effects: Effects | None = None
+    guessed: float = 0.0
 
     def predict(self, lives: Sequence[Life], *, quick: bool = False) -> list[Forecast]:
         baseline = self.inputs.baseline
@@ -105,13 +114,16 @@ class BoostedModel:
                 found.append(without_readings(*readings.warnings))
                 continue
             line = self.inputs.lines(readings, np.array([readings.ages.size - 1]))
+            line = np.hstack([line, self.attributes.columns([life])])
             output = np.mean([booster.predict(line, num_threads=1) for booster in self._boosters])
             law = self._law(float(_log_life(output))).after(life.age - readings.ages[-1])
             if quick:
                 found.append(Forecast(law))
                 continue
+            drivers = self.inputs.axes.drivers(baseline, readings)
             details = {
-                "drivers": self.inputs.axes.drivers(baseline, readings),
+                "drivers": drivers,
+                "why": why_from_drivers(life, drivers, self.effects),
                 "operating_mode": int(readings.modes[-1]) + 1,
             }
             warnings = readings.warnings + self.experience.warnings(life)
@@ -120,7 +132,12 @@ class BoostedModel:
 
     def describe(self) -> dict[str, Any]:
         trees = sum(booster.num_trees() for booster in self._boosters)
+        doubt = BIASED_OPTION(
+            f"{100 * self.guessed:.0f} % of the readings are of lives that have not failed, and "
+            "`boosted` has to guess their ends. Use `hazard`, which does not."
+        )
         return {
+            **({"warnings": [doubt]} if self.guessed > _MOST_GUESSED else {}),
             "parameters": {"axes": self.inputs.axes.count, "trees": trees},
             "diagnostics": {**self.inputs.baseline.describe(), "lives": to_state(self.experience)},
         }
@@ -160,6 +177,8 @@ def fit(
     switches = np.diff(scored.modes)[table.successive] != 0
     inputs = Inputs(baseline, axes, index, scored.mode_count > 1 and switches.mean() < 0.2)
     lines, rows = _examples(inputs, scored, left > 0, rng)
+    attributes = Attributes.of(table.lives)
+    lines = np.hstack([lines, attributes.columns(table.lives)[table.owner[rows]]])
     target = np.log(left[rows] + _OFFSET)
 
     groups = independent_groups(table.lives)
@@ -172,7 +191,9 @@ def fit(
         unseen[fold == held] = booster.predict(lines[fold == held], num_threads=1)
         trees.append(booster.model_to_string())
     knots, errors = _error_law(_log_life(unseen), np.log(left[rows]), int(table.failed.sum()))
-    return BoostedModel(inputs, tuple(trees), knots, errors, Experience.of(table.lives))
+    effects = Effects.of([life for life in table.lives if life.failed], attributes)
+    seen, guessed = Experience.of(table.lives), _guessed(table.lives)
+    return BoostedModel(inputs, tuple(trees), knots, errors, seen, attributes, effects, guessed)
 
 
 def restore(state: State) -> BoostedModel:
@@ -181,7 +202,14 @@ def restore(state: State) -> BoostedModel:
 
 def candidates(history: History) -> list[Candidate]:
     # With fewer lives the trees learn the units by heart, and never win.
-    return [Candidate("boosted", Options(), 200)] if has_failures(history, 8, 10) else []
+    if not has_failures(history, 8, 10) or _guessed(history.lives) > _MOST_GUESSED:
+        return []
+    return [Candidate("boosted", Options(), 200)]
+
+
+def _guessed(lives: Sequence[Life]) -> float:
+    running = sum(life.ages.size for life in lives if not life.failed)
+    return running / sum(life.ages.size for life in lives)
 
 
 def _ends(baseline: Baseline, scored: Scored, rng: np.random.Generator, seed: int) -> Floats:

@@ -13,6 +13,7 @@ from prognostics.history import History, Life
 from prognostics.method import Forecast
 from prognostics.sensors.table import Table
 
+_LEAST_SHARE_FAILED = 0.1  # of the lives
 _FEW_FAILURES = 10  # lives; with fewer, the spread of lives is itself poorly known
 
 
@@ -27,13 +28,17 @@ def require_failures(table: Table, lives: int, rows: int) -> None:
 
 
 def has_failures(history: History, lives: int, rows: int) -> bool:
-    """A quick look, for `auto`, at whether `require_failures` could pass."""
+    """Whether `auto` should try a method that learns the path from new to failed.
+
+    Enough lives must have been read along most of theirs. Where nearly all lives are running, the
+    law of life would rest on guesses at their ends.
+    """
     enough = [
         np.searchsorted(x.ages, x.duration, "right") >= rows
         for x in history.lives
-        if x.failed and x.signals
+        if x.failed and x.signals and x.entry <= x.duration / 2
     ]
-    return int(sum(enough)) >= lives
+    return int(sum(enough)) >= max(lives, _LEAST_SHARE_FAILED * len(history.lives))
 
 
 def independent_groups(lives: Sequence[Life]) -> Ints:

@@ -21,6 +21,8 @@ from prognostics.sensors.table import (
 
 MAX_SENSORS = 64
 _RANKED_ROWS = 2_000
+_METER_TOLERANCE = 0.02  # of the usual rate; wear differs more than this from unit to unit
+_FEWEST_TO_AGREE = 10  # lives
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,7 @@ def roles(table: Table, scores: Floats, mode: Ints) -> list[str]:
     shift, noise = shifts(table, scores), column_spreads(table.steps(scores)) / np.sqrt(2)
     size = np.sqrt(column_means(shift**2))
     constant = column_spreads(scores) == 0
-    clock = _clocks(table)
+    clock = clocks(table)
 
     # Under several fault modes a sensor rises in some lives and falls in others. It then shows
     # wear by moving more late in life than early, or by moving about as far in every life.
@@ -118,7 +120,30 @@ def _chance_of_mean(samples: Floats) -> Floats:
     return np.where(count > 1, stdtr(freedom, -column_means(samples) / error), 1.0)
 
 
-def _clocks(table: Table) -> Bools:
-    """Columns that advance with age at one rate in every life, as an hour meter does."""
+def clocks(table: Table) -> Bools:
+    """Columns that advance with age at one rate in every life, as an hour meter does.
+
+    A real meter is rounded, read at uneven moments and now and then reset, so it is enough that
+    most steps, and most lives from end to end, keep close to the usual rate.
+    """
+    if not table.successive.any():
+        return np.zeros(len(table.names), dtype=bool)
     rates = table.steps(table.values) / table.steps(table.ages)[:, None]
-    return column_spreads(rates) < 1e-4 * np.abs(column_means(rates))
+    exact = column_spreads(rates) < 1e-4 * np.abs(column_means(rates))
+    lives = group_means(rates, table.owner[1:][table.successive], len(table.lives))
+    known = ~np.isnan(rates).all(axis=0)
+    usual = np.nanmedian(np.where(known, lives, 0), axis=0)
+
+    def share_within(values: Floats, tolerance: float) -> Floats:
+        close = np.abs(values - usual) < tolerance * np.abs(usual)
+        return column_means(np.where(np.isnan(values), np.nan, close))
+
+    steady = (share_within(rates, 0.1) > 0.8) & (share_within(lives, _METER_TOLERANCE) > 0.8)
+    # Lives of smooth wear may agree by chance, where they are few.
+    return exact | (steady & (len(table.lives) >= _FEWEST_TO_AGREE))
+
+
+def counters(table: Table) -> Bools:
+    """Columns that seldom move, as counts of errors and of damaged parts do."""
+    steps = table.steps(table.values)
+    return column_means(np.where(np.isnan(steps), np.nan, steps == 0)) > 0.8

@@ -4,18 +4,33 @@ from typing import Any
 
 import numpy as np
 
-from prognostics.caution_kinds import NOT_BACKTESTED, POOR_BACKTEST, SMALL_SAMPLE
+from prognostics._words import number
+from prognostics.caution_kinds import NOT_BACKTESTED, POOR_BACKTEST, RATE_CHANGED, SMALL_SAMPLE
 from prognostics.evaluation.backtest import Run
 from prognostics.evaluation.calibration import FEW_UNITS, Calibration
 from prognostics.evaluation.cases import NEARLY, Cases
-from prognostics.evaluation.scores import losses, sample, summary, undercovers
-from prognostics.training.selection import Standing
+from prognostics.evaluation.near import near_summary
+from prognostics.evaluation.past import PastTest
+from prognostics.evaluation.scores import (
+    by_stage,
+    checked_part,
+    losses,
+    sample,
+    summary,
+    undercovers,
+)
+from prognostics.training.selection import LEAST_CHECKED, Standing
 
 _TOLERATED_SKILL_LOSS = 0.02  # of the score of age alone; a smaller loss changes no decision
 
 
 def backtest_report(
-    standing: Standing, baseline: Run, cases: Cases, calibration: Calibration | None, seed: int
+    standing: Standing,
+    baseline: Run,
+    cases: Cases,
+    calibration: Calibration | None,
+    seed: int,
+    past: PastTest | None = None,
 ) -> dict[str, Any] | None:
     outcomes, answered = cases.outcomes, standing.served.answered
     measures = summary(standing.served, outcomes, seed=seed)
@@ -29,8 +44,19 @@ def backtest_report(
         for limit in cases.history.limits
         if cases.reach < 1
     ]
+    near, near_by_age = (
+        near_summary(laws[answered], outcomes[answered], cases.near)
+        for laws in (standing.served, baseline.laws)
+    )
+    if near and near_by_age and near_by_age["brier"]:
+        near |= {"skill": 1 - near["brier"] / near_by_age["brier"], "baseline": near_by_age}
     return {
         **measures,
+        "checked": checked_part(standing.served[answered], outcomes[answered]),
+        "stages": by_stage(standing.served, outcomes),
+        "near": near,
+        "past": past and past.report(),
+        "baseline_label": baseline.entrant.label,
         "held_out": cases.held_out,
         "folds": np.unique(cases.folds).size,
         "seed": seed,
@@ -43,6 +69,24 @@ def backtest_report(
         "uncalibrated": calibration and summary(standing.raw, outcomes, seed=seed),
         "sample": sample(standing.served, outcomes, [life.unit for life in cases.history.lives]),
     }
+
+
+def claimed(measures: dict[str, Any]) -> dict[str, Any]:
+    """`measures`, less any coverage that is mostly the model's own word for what was never seen."""
+    untested = dict.fromkeys(["coverage", "coverage_standard_error"])
+    reached = measures["checked_up_to"]
+    intervals = [
+        interval
+        if reached >= min((1 + interval["level"]) / 2, LEAST_CHECKED)
+        else interval | dict.fromkeys(["coverage", "standard_error"])
+        for interval in measures["intervals"]
+    ]
+    curve = [point for point in measures["calibration_curve"] if point["nominal"] <= reached]
+    others = {
+        name: claimed(own) for name in ("baseline", "uncalibrated") if (own := measures.get(name))
+    }
+    shown = measures | others | {"intervals": intervals}
+    return shown if reached >= LEAST_CHECKED else shown | untested | {"calibration_curve": curve}
 
 
 def doubts(backtest: dict[str, Any] | None, *, fitted: bool, calibrated: bool) -> list[str]:
@@ -68,12 +112,17 @@ def doubts(backtest: dict[str, Any] | None, *, fitted: bool, calibrated: bool) -
                 f"{100 * reach:.0f} % of the way to it. Wear may behave otherwise beyond that."
             )
         )
-    if backtest["checked_up_to"] < 0.5 and fitted and not few:
+    if backtest["checked_up_to"] < LEAST_CHECKED and fitted and not few:
+        warnings.append(NOT_BACKTESTED(_partly_checked(backtest)))
+    if (past := backtest.get("past")) and past["missed"]:
+        miss = (
+            f"fitted to what was known at past dates, this model forecast {past['forecast']:.0f} "
+            f"failures where {past['seen']:.0f} came."
+        )
         warnings.append(
-            NOT_BACKTESTED(
-                "Most lives have not ended, so the backtest could check only the early end of the "
-                "intervals. The median and the late end are extrapolated."
-            )
+            RATE_CHANGED(f"The fleet has misled before: {miss} Age alone missed about as far.")
+            if past["passed"]
+            else POOR_BACKTEST(f"Poor backtest: {miss}")
         )
     if undercovers(backtest):
         held = backtest["coverage"]
@@ -89,3 +138,15 @@ def doubts(backtest: dict[str, Any] | None, *, fitted: bool, calibrated: bool) -
     ):
         warnings.append(POOR_BACKTEST("Poor backtest: age alone predicted better than this model."))
     return warnings
+
+
+def _partly_checked(backtest: dict[str, Any]) -> str:
+    ahead = backtest.get("checked", {}).get("ahead")
+    how_far = f", up to {number(ahead)} ahead in the fleet's unit of time" if ahead else ""
+    rest = (
+        "The median and the late end are" if backtest["checked_up_to"] < 0.5 else "The late end is"
+    )
+    return (
+        "Many lives have not ended, so the backtest could check only the early end of the "
+        f"intervals{how_far}. {rest} extrapolated, and no coverage is claimed."
+    )

@@ -1,19 +1,28 @@
 """What a model was trained on: enough to tell later when the data leave it."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from hashlib import blake2b
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
-from prognostics.arrays import Ints
-from prognostics.caution_kinds import EXTRAPOLATION, SUSPECT_READING, UNFAMILIAR_READINGS, outlived
+from prognostics.arrays import Floats, Ints
+from prognostics.caution_kinds import (
+    EXTRAPOLATION,
+    SUSPECT_READING,
+    UNFAMILIAR_ASSET,
+    UNFAMILIAR_READINGS,
+    outlived,
+)
 from prognostics.cautions import Caution
 from prognostics.history import History, Life
+from prognostics.learned.attributes import constants_of, value_of
 
 _TOLERATED_EXCESS = 0.25  # of the range or age seen: the next unit often passes them by a little
 _JUMP = 3  # times the greatest step seen: more likely a bad reading than wear
+_WIDENING = 1.25, 1.5  # of the log life: just past what is tolerated, and a whole range further
+_MOST_LEVELS = 200  # of a text; with more, a new one is no surprise
 _MOST_NAMED = 3  # signals in one sentence
 
 
@@ -26,11 +35,13 @@ class Experience:
     oldest : the longest life.
     ranges : each signal's least and greatest value, and its greatest step between two readings.
     endings : a digest of each life that had failed.
+    kinds : for each attribute, its texts, or its least and greatest number.
     """
 
     oldest: float
     ranges: dict[str, list[float]]
     endings: Ints
+    kinds: dict[str, list[Any]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, history: History, signals: Iterable[str]) -> Self:
@@ -44,10 +55,35 @@ class Experience:
                 ranges[name] = [values.min(), values.max(), steps.max(initial=0.0)]
         endings = [_digest(life) for life in history.lives if life.failed]
         oldest = max((life.duration for life in history.lives), default=0.0)
-        return cls(oldest, ranges, np.array(endings, dtype=np.int64))
+        return cls(oldest, ranges, np.array(endings, dtype=np.int64), _kinds(history, ranges))
 
     def saw_end(self, life: Life) -> bool:
         return _digest(life) in self.endings
+
+    def widening(self, lives: Sequence[Life]) -> Floats:
+        """How many times as wide the law of each life should be, for being unlike any seen."""
+        excess = np.array([self._excess(life) for life in lives]) - _TOLERATED_EXCESS
+        return np.where(excess > 0, np.interp(excess, [0, 1], _WIDENING), 1.0)
+
+    def _excess(self, life: Life) -> float:
+        """How far `life` lies outside what was seen, as a share of the range."""
+        found = [life.age / self.oldest - 1 if self.oldest else 0.0, *self._strange(life).values()]
+        for name, (low, high, _) in self.ranges.items():
+            if isinstance(value := value_of(life, name), float):
+                found.append(_beyond(value, low, high))
+        return max(found)
+
+    def _strange(self, life: Life) -> dict[str, float]:
+        """The excess of each attribute that is unfamiliar."""
+        found = {}
+        for name, seen in self.kinds.items():
+            if (value := value_of(life, name)) is None:
+                continue
+            if isinstance(seen[0], str) or isinstance(value, str):
+                found[name] = 0.0 if str(value) in seen else np.inf
+            else:
+                found[name] = _beyond(value, *seen)
+        return {name: excess for name, excess in found.items() if excess > _TOLERATED_EXCESS}
 
     def surprises(self, life: Life, said: str | Sequence[str]) -> list[str]:
         """How `life` is unlike any that was seen, short of the cautions its method has `said`."""
@@ -63,8 +99,7 @@ class Experience:
             if name in concerned:
                 continue
             ages, values = life.observed(name)
-            margin = _TOLERATED_EXCESS * (high - low) + 1e-9 * max(abs(low), abs(high))
-            if values.size and not low - margin <= values[-1] <= high + margin:
+            if values.size and _beyond(values[-1], low, high) > _TOLERATED_EXCESS:
                 outside[name] = f"{name} is {values[-1]:.6g}, against {low:.6g} to {high:.6g}"
             elif values.size > 2 and step > 0 and abs(values[-1] - values[-2]) > _JUMP * step:
                 # A long wait explains a long step, and so does a repair.
@@ -72,7 +107,9 @@ class Experience:
                 repaired = any(age >= ages[-2] for age in life.repairs)
                 if gaps[-1] <= 1.5 * gaps[:-1].max() and not repaired:
                     jumps[name] = f"{name} moved by {values[-1] - values[-2]:.6g}"
+        strange = {name: f"{name} is {value_of(life, name)}" for name in self._strange(life)}
         for kind, found, what in (
+            (UNFAMILIAR_ASSET, strange, "The model has learnt from no asset like this one"),
             (
                 UNFAMILIAR_READINGS,
                 outside,
@@ -89,6 +126,27 @@ class Experience:
                 named = "; ".join(list(found.values())[:_MOST_NAMED])
                 warnings.append(kind(f"{what}: {named}{more}.", list(found)))
         return warnings
+
+
+def _beyond(value: float, low: float, high: float) -> float:
+    """How far `value` lies outside a range, as a share of that range; below 0 inside it."""
+    rounding = 1e-9 * max(abs(low), abs(high))
+    return (max(low - value, value - high) - rounding) / max(high - low, 1e-100)
+
+
+def _kinds(history: History, ranges: dict[str, list[float]]) -> dict[str, list[Any]]:
+    """Of attributes that recur, unlike a serial number. A stress is left to its method."""
+    declared = {name for name, signal in history.signals.items() if signal.stress}
+    kinds: dict[str, list[Any]] = {}
+    for name in sorted(set(constants_of(history.lives)) - declared - set(ranges)):
+        values = [x for life in history.lives if (x := value_of(life, name)) is not None]
+        if any(isinstance(value, str) for value in values):
+            levels = sorted(set(map(str, values)))
+            if len(levels) <= min(max(len(values) / 2, 1), _MOST_LEVELS):
+                kinds[name] = levels
+        elif values:
+            kinds[name] = [min(values), max(values)]
+    return kinds
 
 
 def _digest(life: Life) -> int:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,16 +12,18 @@ from prognostics.errors import CannotFit, InvalidInput
 from prognostics.evaluation.backtest import Entrant, Run, Watch, explain, run_backtest
 from prognostics.evaluation.calibration import Calibration
 from prognostics.evaluation.cases import Cases, plan
+from prognostics.evaluation.past import PastTest
 from prognostics.evaluation.scores import losses
 from prognostics.history import History
 from prognostics.lifetimes import weibull
 from prognostics.method import Model, Progress, quietly
 from prognostics.methods import METHODS, method_named, traits_of
 from prognostics.storage import jsonable
-from prognostics.training.evidence import backtest_report, doubts
+from prognostics.training.evidence import backtest_report, claimed, doubts
 from prognostics.training.experience import Experience
+from prognostics.training.hindsight import Hindsight
 from prognostics.training.selection import Standing, rank, widen_only
-from prognostics.training.trained import Trained
+from prognostics.training.trained import EDITION, Trained
 
 _BASELINE = Entrant("weibull", "weibull", weibull.Options(), 2)
 _FEWEST_UNITS_TO_RANK = 3  # with fewer, a backtest ranks by luck and BIC decides
@@ -77,6 +80,17 @@ def train(
     return training.tested(entrant, entrant.build(history, seed, watch))
 
 
+@dataclass(frozen=True, eq=False)
+class _Tested:
+    """A candidate with all its evidence. `by_age` is the best law of age alone."""
+
+    standing: Standing
+    by_age: Standing
+    cases: Cases
+    calibration: Calibration | None
+    past: PastTest | None
+
+
 @dataclass(frozen=True)
 class _Training:
     history: History
@@ -90,14 +104,19 @@ class _Training:
         cases = plan(self.history, lower_limits=lower, seed=self.seed)
         if cases is None:
             return self._assemble({entrant: model}, [])
-        runs, baseline = self._backtest(cases, [entrant], 0.2, 1.0)
+        runs, baseline = self._backtest(cases, [entrant], 0.2, 0.85)
         standings = rank([runs[entrant]], baseline, cases, calibrate=self.calibrate, pool=False)
         if not standings:
             return self._assemble({entrant: model}, [])
-        return self._assemble({entrant: model}, [], (standings[0], baseline, cases))
+        tested = self._examined(standings[0], standings, baseline, cases)
+        return self._assemble({entrant: model}, [], tested)
 
     def choose(self, options: AutoOptions) -> Trained:
-        entrants, others = self._entrants(options)
+        return self._choose(*self._entrants(options), options.pool)
+
+    def _choose(self, entrants: list[Entrant], others: list[dict[str, Any]], pool: bool) -> Trained:
+        if not entrants:
+            raise CannotFit(_no_method(self.history, others))
         followers = [entrant for entrant in entrants if traits_of(entrant.method).needs_limit]
         cases = plan(self.history, lower_limits=bool(followers), seed=self.seed)
         # A method that learns from failures would be tested on more of them than it is served with.
@@ -105,26 +124,31 @@ class _Training:
         if cases is None or np.unique(cases.outcomes.groups).size < _FEWEST_UNITS_TO_RANK:
             return self._choose_by_likelihood(entrants, others)
 
-        runs, baseline = self._backtest(cases, tried, 0.0, 0.85)
+        runs, baseline = self._backtest(cases, tried, 0.0, 0.75)
         standings = rank(
             [runs[entrant] for entrant in tried],
             baseline,
             cases,
             calibrate=self.calibrate,
-            pool=options.pool,
+            pool=pool,
         )
         failures: dict[Entrant, str] = {}
+        rejected: dict[Standing, dict[str, Any]] = {}
         for standing in standings:
             members = [run.entrant for run in standing.runs]
             if standing.runs[0].status != "scored" or failures.keys() & set(members):
                 continue
-            models = self._fit(members, failures, 0.85)
+            tested = self._examined(standing, standings, baseline, cases)
+            if tested.past and tested.past.failed:
+                rejected[standing] = {"status": "rejected", "reason": tested.past.verdict}
+                continue
+            models = self._fit(members, failures, 0.9)
             if len(models) < len(members):
                 continue
             rows = [{**standing.row(cases), "status": "chosen", **_criteria(models[members[0]])}]
             for other in standings:
                 if other is not standing and not failures.keys() & {r.entrant for r in other.runs}:
-                    rows.append(other.row(cases))
+                    rows.append(other.row(cases) | rejected.get(other, {}))
             for entrant in entrants:
                 if entrant not in tried:
                     rows.append(_row(entrant, "skipped", "too few lives have run to failure"))
@@ -132,8 +156,38 @@ class _Training:
                     rows.append(
                         _row(entrant, "failed", failures.get(entrant, runs[entrant].reason))
                     )
-            return self._assemble(models, rows + others, (standing, baseline, cases))
-        return self._choose_by_likelihood(entrants, others)
+            return self._assemble(models, rows + others, tested)
+        if not rejected:
+            return self._choose_by_likelihood(entrants, others)
+        # What was dropped early for losing to them gets another turn.
+        out = {run.entrant for standing in rejected for run in standing.runs}
+        others += [standing.row(cases) | why for standing, why in rejected.items()]
+        return self._choose([entrant for entrant in entrants if entrant not in out], others, pool)
+
+    def _examined(
+        self, standing: Standing, standings: Sequence[Standing], baseline: Run, cases: Cases
+    ) -> _Tested:
+        """`standing`, with its correction, the law to beat, and its test at past dates."""
+        members = [run.entrant for run in standing.runs]
+        calibration = past = None
+        if self.calibrate:
+            calibration = Calibration.fit(
+                standing.raw, cases.outcomes, widen_only=widen_only(cases)
+            )
+        by_age = [one for one in (standing, *standings) if _by_age_alone(one)]
+        if standing in by_age:
+            by_age = [standing]
+        elif not any(baseline in one.runs for one in by_age):
+            by_age += rank([baseline], baseline, cases, calibrate=self.calibrate, pool=False)
+        best = min(by_age or [standing], key=lambda one: np.nan_to_num(one.score, nan=np.inf))
+        if cases.reach == 1 and members[0].parameters is None:
+            watch = Watch(self.progress, 0.85, 0.85, f"testing {standing.label} at past dates")
+            past = self._hindsight.test(members, calibration, watch)
+        return _Tested(standing, best, cases, calibration, past)
+
+    @cached_property
+    def _hindsight(self) -> Hindsight:
+        return Hindsight(self.history, _BASELINE, self.seed)
 
     def _choose_by_likelihood(
         self, entrants: Sequence[Entrant], others: list[dict[str, Any]]
@@ -221,7 +275,7 @@ class _Training:
         self,
         models: dict[Entrant, Model],
         ranking: list[dict[str, Any]],
-        tested: tuple[Standing, Run, Cases] | None = None,
+        tested: _Tested | None = None,
     ) -> Trained:
         lead = next(iter(models))
         fitted = lead.parameters is None
@@ -230,19 +284,17 @@ class _Training:
         calibration = Calibration.unproven() if widen else None
         backtest = variance = held_out = None
         if tested is not None:
-            standing, baseline, cases = tested
-            if self.calibrate:
-                calibration = Calibration.fit(
-                    standing.raw, cases.outcomes, widen_only=widen_only(cases)
-                )
-            backtest = backtest_report(standing, baseline, cases, calibration, self.seed)
+            standing, cases, calibration = tested.standing, tested.cases, tested.calibration
+            age = replace(tested.by_age.runs[0], laws=tested.by_age.served)
+            backtest = backtest_report(standing, age, cases, calibration, self.seed, tested.past)
             variance = standing.runs[0].refit_variance()
             held_out = losses(standing.served, cases.outcomes) if cases.reach == 1 else None
         risky = [one for entrant in models for one in getattr(entrant.options, "cautions", ())]
         summary = {
             "options": asdict(lead.options),
             "seed": self.seed,
-            "backtest": backtest,
+            "edition": EDITION,
+            "backtest": backtest and claimed(backtest),
             "ranking": ranking,
             "widening": calibration and calibration.widening,
             "warnings": risky + doubts(backtest, fitted=fitted, calibrated=calibration is not None),
@@ -258,6 +310,17 @@ class _Training:
         )
 
 
+def _by_age_alone(standing: Standing) -> bool:
+    """Whether it is fitted, was tested to the end, and tells units apart by nothing but age."""
+    return all(
+        run.status == "scored"
+        and run.entrant.parameters is None
+        and not (traits := traits_of(run.entrant.method)).reads_sensors
+        and not traits.needs_attributes
+        for run in standing.runs
+    )
+
+
 def _row(entrant: Entrant, status: str, reason: str | None) -> dict[str, Any]:
     """The ranking's line for one that has no score."""
     return {
@@ -269,6 +332,8 @@ def _row(entrant: Entrant, status: str, reason: str | None) -> dict[str, Any]:
         "reason": reason,
         "score": None,
         "score_standard_error": None,
+        "near_score": None,
+        "merit": None,
         "coverage": None,
     }
 

@@ -10,12 +10,16 @@ from prognostics.arrays import Floats
 from prognostics.evaluation.backtest import Run
 from prognostics.evaluation.calibration import cross_calibrated
 from prognostics.evaluation.cases import Cases
+from prognostics.evaluation.merit import Merit
 from prognostics.evaluation.quantiles import Quantiles
-from prognostics.evaluation.scores import LEVELS, coverage, losses
+from prognostics.evaluation.scores import LEVELS, checked_up_to, coverage
 
 _WIDEST_TIE = 0.1  # of the best score; a larger gap is no tie, however uncertain
 _NARROWEST_TIE = 0.005  # of the best score; a smaller gap does not pay for complexity
 _WORST_PARTNER = 1.5  # times the best score; a worse model only drags a pool down
+LEAST_CHECKED = 0.8
+"""Coverage is claimed only where lives were followed to this quantile of their laws."""
+
 _FAR_LIMIT = 0.5  # a level short of this share of the way says too little to shift or narrow a law
 
 
@@ -24,6 +28,7 @@ class Standing:
     """One run, or a pool of two, as it would be served.
 
     `raw` holds its held-out laws, and `served` the same once the other folds have corrected them.
+    `score` is the mean of `losses`, `near` the Brier score, and `merit` weighs the two together.
     """
 
     runs: tuple[Run, ...]
@@ -31,6 +36,8 @@ class Standing:
     served: Quantiles
     losses: Floats
     score: float
+    near: float = np.nan
+    merit: float = np.nan
 
     @property
     def label(self) -> str:
@@ -44,6 +51,8 @@ class Standing:
         """Its line of the ranking."""
         lead = self.runs[0]
         held = coverage(self.served, cases.outcomes, resamples=1)[LEVELS.index(0.9)]
+        answered = self.served.answered
+        checked = checked_up_to(self.served[answered], cases.outcomes[answered])
         return {
             "label": self.label,
             "method": lead.entrant.method,
@@ -53,7 +62,9 @@ class Standing:
             "reason": lead.reason,
             "score": self.score,
             "score_standard_error": cases.outcomes.mean(self.losses)[1],
-            "coverage": held["coverage"],
+            "near_score": self.near,
+            "merit": self.merit,
+            "coverage": held["coverage"] if checked >= LEAST_CHECKED else None,
         }
 
 
@@ -64,25 +75,30 @@ def widen_only(cases: Cases) -> bool:
 def rank(
     runs: Sequence[Run], baseline: Run, cases: Cases, *, calibrate: bool, pool: bool
 ) -> list[Standing]:
-    """The simplest of those that tie for the best score, then the others by score."""
+    """The simplest of those that tie for the best merit, then the others by merit."""
     outcomes = cases.outcomes
     finished = [run for run in runs if run.status == "scored"]
     if not finished:
         return []
     # Saying nothing must not pay: a missing forecast costs what the worst one made there did.
-    silence = np.fmax.reduce([losses(run.laws, outcomes) for run in (*finished, baseline)])
+    merit = Merit.of(cases, baseline.laws)
+    silence = np.fmax.reduce([merit.losses(run.laws) for run in (*finished, baseline)])
+    both: dict[Standing, Floats] = {}
 
     def stand(*members: Run) -> Standing:
         raw = served = Quantiles.pooled([run.laws for run in members])
         if calibrate and members[0].status == "scored":
             served = cross_calibrated(raw, outcomes, cases.folds, widen_only=widen_only(cases))
-        each = losses(served, outcomes)
+        each = merit.losses(served)
         if members[0].status == "scored":
             each = np.where(np.isnan(each), silence, each)
-        return Standing(members, raw, served, each, outcomes.mean(each)[0])
+        score, near = outcomes.mean(each[0])[0], merit.brier(each)
+        standing = Standing(members, raw, served, each[0], score, near, merit.mean(each)[0])
+        both[standing] = each
+        return standing
 
     def by_score(standings: list[Standing]) -> list[Standing]:
-        return sorted(standings, key=lambda one: np.nan_to_num(one.score, nan=np.inf))
+        return sorted(standings, key=lambda one: np.nan_to_num(one.merit, nan=np.inf))
 
     standings = by_score([stand(run) for run in finished])
     if pool:
@@ -91,7 +107,7 @@ def rank(
         partners = [
             run
             for run in (
-                one.runs[0] for one in standings if one.score < _WORST_PARTNER * standings[0].score
+                one.runs[0] for one in standings if one.merit < _WORST_PARTNER * standings[0].merit
             )
             if best_of[run.entrant.method] is run and run.entrant.method != lead.entrant.method
         ]
@@ -100,14 +116,14 @@ def rank(
     best = standings[0]
 
     def ties(one: Standing) -> bool:
-        gap, error = outcomes.mean(one.losses - best.losses)
+        gap, error = merit.mean(both[one] - both[best])
         return one is best or gap <= np.clip(
-            error, _NARROWEST_TIE * best.score, _WIDEST_TIE * best.score
+            error, _NARROWEST_TIE * best.merit, _WIDEST_TIE * best.merit
         )
 
     def simplicity(one: Standing) -> tuple[int, int, float]:
         """Among equals, the model that is right by itself beats one that had to be corrected."""
-        return len(one.runs), one.complexity, outcomes.mean(losses(one.raw, outcomes))[0]
+        return len(one.runs), one.complexity, merit.mean(merit.losses(one.raw))[0]
 
     winner = min(filter(ties, standings), key=simplicity)
     dropped = by_score([stand(run) for run in runs if run.status == "dropped"])

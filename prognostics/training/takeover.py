@@ -1,5 +1,7 @@
 """Decide whether a refit replaces the model in service."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from prognostics.evaluation.cases import plan
@@ -17,23 +19,33 @@ def takes_over(new: Trained, old: Trained, history: History) -> tuple[bool, str]
     Both predict the same cases on equal terms. On a life that ended since `old` was trained, `new`
     is judged by its backtest, which had not seen that unit. On a life that both learnt from, both
     predict as they are; that is fair only between models of the same methods. `new` loses if its
-    score is worse by 2 % and by more than chance explains.
+    score is worse by 2 % and by more than chance explains, unless `old` is outdated or its method
+    has now failed the test at past dates.
     """
     if dict(new.signals) != dict(old.signals):
         return True, "The fleet's signals or limits have changed since the last model."
+    if old.outdated:
+        return True, "The last model was made by an earlier release, whose backtest saw less."
+    rejected = {row["label"] for row in new.summary["ranking"] if row["status"] == "rejected"}
+    if any(row["label"] in rejected for row in old.summary["ranking"][:1]):
+        return True, "The last model's method no longer passes the test at past dates."
     cases = plan(history, lower_limits=False, seed=new.summary["seed"])
     if cases is None:
         return True, "No life has ended to compare the two on, and the new model has more data."
     outcomes = cases.outcomes
-    seen = np.array(
-        [
-            old.experience is not None and (not life.failed or old.experience.saw_end(life))
-            for life in cases.history.lives
-        ]
-    )[outcomes.lives]
+    known = old.experience
+    failed = np.array([life.failed for life in cases.history.lives])
+    fresh = failed & [known is None or not known.saw_end(life) for life in cases.history.lives]
     alike = sorted(name for name, _ in new.members) == sorted(name for name, _ in old.members)
-    rows = np.flatnonzero((outcomes.score_weights > 0) & (alike | ~seen))
-    outcomes, seen = outcomes[rows], seen[rows]
+    if alike:
+        shares, seen = np.ones(failed.size), ~fresh & (known is not None)
+    else:
+        # On failures alone the gloomier model would always win, so running lives count in their
+        # usual proportion to them.
+        shares, seen = np.where(failed, fresh, fresh.sum() / failed.sum()), np.zeros_like(fresh)
+    outcomes = replace(outcomes, score_weights=outcomes.score_weights * shares[outcomes.lives])
+    rows = np.flatnonzero(outcomes.score_weights > 0)
+    outcomes, seen = outcomes[rows], seen[outcomes.lives[rows]]
 
     def score(trained: Trained, which: np.ndarray) -> np.ndarray:
         return losses(trained.quantiles([cases.cuts[row] for row in rows[which]]), outcomes[which])

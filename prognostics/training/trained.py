@@ -11,14 +11,18 @@ from prognostics.arrays import Floats
 from prognostics.caution_kinds import why_no_mean
 from prognostics.cautions import cautioned
 from prognostics.errors import InvalidInput
-from prognostics.evaluation.calibration import Calibration
+from prognostics.evaluation.calibration import Calibration, widened
 from prognostics.evaluation.quantiles import MIDDLE, Quantiles
 from prognostics.history import Life, Signal
+from prognostics.learned.why import why_from_drivers
 from prognostics.life import RemainingLife
 from prognostics.method import Forecast, Model, Traits
 from prognostics.methods import METHODS, method_named, traits_of
 from prognostics.storage import jsonable, pack, unpack
 from prognostics.training.experience import Experience
+
+EDITION = 2
+"""Of training. It is raised when a fault is mended that may have made stored models wrong."""
 
 _FORMAT = 1
 _Z_WIDTH = 3.29  # from the 5 % to the 95 % point of a standard normal
@@ -55,6 +59,11 @@ class Trained:
         """The method's own model, whose laws are neither pooled nor recalibrated."""
         return self.members[0][1]
 
+    @property
+    def outdated(self) -> bool:
+        """Whether an earlier `EDITION` of training made it."""
+        return bool(self.summary.get("edition", 1) < EDITION)
+
     @cached_property
     def traits(self) -> Traits:
         """A pool needs and offers what any member does, but its bounds are its first member's."""
@@ -72,10 +81,11 @@ class Trained:
         """One forecast a life. `details` gains `uncertainty` and `calibration`."""
         each = [model.predict(lives) for _, model in self.members]
         forecasts = [_merged(several) for several in zip(*each, strict=True)]
-        if self._alters:
+        wider = self._widening(lives)
+        if (altered := (wider > 1) | self._alters).any():
             raw = [Quantiles.of([forecast.law for forecast in member]) for member in each]
-            served = self._corrected(raw, lives)
-            for row in np.flatnonzero(served.regular).tolist():
+            served = self._corrected(raw, lives, wider)
+            for row in np.flatnonzero(served.regular & altered).tolist():
                 # The bounds are those of the first member that answered, and move with its law.
                 source = next(laws for laws in raw if laws.answered[row])
                 bounds = forecasts[row].bounds if source.regular[row] else None
@@ -89,7 +99,8 @@ class Trained:
     def quantiles(self, lives: Sequence[Life]) -> Quantiles:
         """The laws of `predict` alone, to three digits and quickly."""
         each = [model.predict(lives, quick=True) for _, model in self.members]
-        return self._corrected([Quantiles.of([one.law for one in all_]) for all_ in each], lives)
+        raw = [Quantiles.of([one.law for one in all_]) for all_ in each]
+        return self._corrected(raw, lives, self._widening(lives))
 
     def report(self) -> dict[str, Any]:
         """The parameters, the backtest, the ranking and the warnings, ready for JSON."""
@@ -160,13 +171,22 @@ class Trained:
             "coverage": backtest.get("coverage"),
             "standard_error": backtest.get("coverage_standard_error"),
             "units": backtest.get("units", 0),
+            "checked_up_to": backtest.get("checked_up_to"),
+            "checked_ahead": backtest.get("checked", {}).get("ahead"),
         }
 
-    def _corrected(self, raw: list[Quantiles], lives: Sequence[Life]) -> Quantiles:
+    def _widening(self, lives: Sequence[Life]) -> Floats:
+        """For assets unlike any seen. A model stored without it goes on answering as it did."""
+        if self.calibration is None or self.experience is None or self.outdated:
+            return np.ones(len(lives))
+        return self.experience.widening(lives)
+
+    def _corrected(self, raw: list[Quantiles], lives: Sequence[Life], wider: Floats) -> Quantiles:
         laws = Quantiles.pooled(raw)
         if self.calibration is None:
             return laws
-        return self.calibration.apply(laws, np.array([max(life.age, 0.0) for life in lives]))
+        ages = np.array([max(life.age, 0.0) for life in lives])
+        return widened(self.calibration.apply(laws, ages), wider)
 
     def _annotated(self, forecast: Forecast, life: Life) -> Forecast:
         if forecast.law is None:
@@ -179,6 +199,8 @@ class Trained:
             "uncertainty": self._split(forecast.law, forecast.bounds),
             "calibration": self._measured,
         }
+        if "why" not in details and "drivers" in details:
+            details["why"] = why_from_drivers(life, details["drivers"])
         unique = tuple(dict.fromkeys([*warnings, *self._warnings, *why_no_mean(forecast.law)]))
         return replace(forecast, warnings=unique, details=details)
 

@@ -14,7 +14,7 @@ from service.http.web import url
 from service.jobs.attempt import Attempt, task
 from service.lives.loading import fingerprint, load_history
 from service.models import operations as models
-from service.models.operations import Fit, Refit
+from service.models.operations import Fit, Refit, ReviewModels
 from service.models.schemas import ModelRequest, ModelView
 from service.models.tables import Model
 
@@ -58,6 +58,16 @@ def refit(attempt: Attempt, job: Refit) -> None:
             models.note_refusal(session, fleet, str(refusal))
 
 
+@task(ReviewModels)
+def review_models(attempt: Attempt, job: ReviewModels) -> None:
+    with attempt.db.read() as session:
+        due = models.fitted_before_upgrade(session)
+    for fleet_id in due:
+        with attempt.write() as session:
+            if session.get(Fleet, fleet_id):
+                models.refit_if_due(session, fleets.lock_by_id(session, fleet_id), has_model=True)
+
+
 def _refit(attempt: Attempt, job: Refit) -> None:
     with attempt.write() as session:
         # The fleet may have changed since the job was queued: what is tried is what it is now.
@@ -78,7 +88,7 @@ def _refit(attempt: Attempt, job: Refit) -> None:
         if active_id is not None and corrected:
             tried = {models.get(session, fleet, active_id).fingerprint}
     digest = fingerprint(history)
-    if active is not None and digest in tried:
+    if active is not None and digest in tried and not active.outdated:
         attempt.result = _NOTHING_NEW
         return
 

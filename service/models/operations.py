@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
-from sqlalchemy import bindparam, select
+from sqlalchemy import bindparam, func, select
 from sqlalchemy.orm import Session, undefer
 
 from prognostics.training import Trained
+from prognostics.training.trained import EDITION
 from service.assets import operations as assets
 from service.core.problems import Problem, invalid, not_found
 from service.core.tables import Json
@@ -48,6 +49,14 @@ class Refit(Payload):
     kind = "refit"
 
     fleet_id: int
+
+
+class ReviewModels(Payload):
+    """Finds the fleets whose model an earlier release chose, and which no new data have woken."""
+
+    kind = "review_models"
+    queue = "delivery"
+    every = 120
 
 
 @dataclass(frozen=True)
@@ -185,6 +194,7 @@ def void_models(session: Session, fleet: Fleet) -> None:
 def basis_of(fleet: Fleet, source: Fleet) -> Json:
     return {
         "meaning": fleets.model_digest(fleet),
+        "edition": EDITION,
         "readings": source.readings_written,
         "endings": source.endings_seen,
     } | ({"corrections": source.corrections} if source.corrections else {})
@@ -237,6 +247,15 @@ def refit_if_due(session: Session, fleet: Fleet, *, has_model: bool) -> None:
     fleet.fit_basis = basis
     refit, key = Refit(fleet_id=fleet.id), f"refit:{fleet.id}"
     jobs.enqueue(session, refit, fleets=[fleet.name], key=key, outdates=fleet.id)
+
+
+def fitted_before_upgrade(session: Session) -> list[int]:
+    """The fleets on `auto` that this edition of training has not yet been tried on."""
+    edition = func.coalesce(Fleet.fit_basis["edition"].as_integer(), 1)
+    due = select(Fleet.id).where(
+        Fleet.refits, Fleet.active_model_id.is_not(None), edition < EDITION
+    )
+    return list(session.scalars(due))
 
 
 def pending_jobs(session: Session, fleet: Fleet) -> list[str]:

@@ -49,6 +49,11 @@ export function driversCard({ failure_modes, details }) {
     const about = "The chance that each limit is the first to be reached.";
     return card("Failure modes", about, shareTable("Signal", modes.slice(0, 10)));
   }
+  if (details.why?.length && drivers.length < 2) {
+    const reasons = details.why.map(({ name, share }) => [name, share]);
+    const about = "What raises this asset's risk above the fleet's.";
+    return card("Why", about, shareTable("Signal or attribute", reasons));
+  }
   const about = "Each sensor's part in the wear that the model sees.";
   return drivers.length > 1 && card("Driving sensors", about, shareTable("Sensor", drivers));
 }

@@ -4,6 +4,9 @@ import { chart } from "../../ui/chart.js";
 import { card, columns, empty, notice, stat, stats, warnings } from "../../ui/parts.js";
 
 function coverage({ level, coverage, coverage_standard_error: error }) {
+  if (coverage == null) {
+    return stat(`${percent(level)} intervals held`, "Not known", "too few lives have ended");
+  }
   return stat(
     `${percent(level)} intervals held`,
     `${percent(coverage)} of the time`,
