@@ -186,10 +186,14 @@ class Life:
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """A fleet's lives. On construction, each life that reached a limit is marked as failed."""
+    """A fleet's lives. On construction, each life that reached a limit is marked as failed.
+
+    Dense readings are given as one point in each `period` of age, if that is set.
+    """
 
     lives: Sequence[Life]
     signals: Mapping[str, Signal] = field(default_factory=dict)
+    period: float | None = None
 
     def __post_init__(self) -> None:
         limits = self.limits

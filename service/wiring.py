@@ -13,7 +13,6 @@ from prognostics.reading import limits
 from service.assets.operations import AssetsOutdated, HistoryCorrected
 from service.assets.register import AssetsLeaving
 from service.batches import reactions as batches
-from service.batches.annotations import AnnotationChanged
 from service.batches.store import BatchesChanged
 from service.core.announcements import Reactions, subscribe
 from service.core.database import Database
@@ -39,6 +38,7 @@ from service.operations.latency import observe_request
 from service.policies.retuning import LoopOpened, LoopsSought
 from service.predictions import reactions as predictions
 from service.predictions.issuing import PredictionsDrafted, PredictionsIssued
+from service.readings.annotations import AnnotationChanged
 from service.recommendations import reactions as recommendations
 from service.recommendations.operations import RecommendationAnswered
 from service.systems import reactions as systems

@@ -7,6 +7,7 @@ import numpy as np
 
 from prognostics.chain.drafting import Draft
 from prognostics.chain.register import Registered
+from prognostics.conditioning.findings import PAST_LIMIT
 from prognostics.history import Life
 from prognostics.life import RemainingLife
 from prognostics.maintenance.advice import FAILED, Advice, advise
@@ -51,6 +52,8 @@ def advice_on(
         return FAILED
     if draft.timeline.blank:
         return Advice("none", None, "The asset has no reading and no event.")
+    if draft.timeline.findings.unconfirmed:
+        return Advice("inspect", 0.0, " ".join(filter(PAST_LIMIT.covers, draft.warnings)))
     if terms.rule:
         advice = follow(
             terms.rule,

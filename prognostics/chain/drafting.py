@@ -12,6 +12,7 @@ from prognostics.cautions import Caution, CautionKind, cautioned
 from prognostics.chain.figures import figures
 from prognostics.chain.time_axis import TimeAxis
 from prognostics.chain.timeline import Timeline, limit_reached
+from prognostics.conditioning.periods import coarsened
 from prognostics.errors import CannotFit, InvalidInput
 from prognostics.history import Life, Limit
 from prognostics.life import RemainingLife
@@ -83,11 +84,15 @@ class Draft:
         rows = np.flatnonzero(~np.isnan(columns).all(axis=0)).tolist() if columns else []
         if not rows:
             return None
-        latest = {name: life.observed(name)[1][-1:] for name in watched}
+        values = {name: own[-1] for name in watched if (own := life.observed(name)[1]).size}
+        # Where points are periods, the last of them stands at the time of this reading.
+        values |= {
+            n: value for n, (_, value) in self.timeline.findings.latest.items() if n in values
+        }
         return {
             "time": axis.show(self.timeline.current.times[rows[-1]]),
             "age": life.ages[rows[-1]],
-            "values": {name: value[0] for name, value in latest.items() if value.size},
+            "values": values,
         }
 
 
@@ -109,13 +114,18 @@ def draft_predictions(
     if trained is None:
         forecasts = [Forecast(None, (NO_MODEL(why_no_model),))] * len(lives)
     else:
-        forecasts = _forecasts(trained, lives) if lives else []
+        alike = [coarsened(life, trained.period, trained.signals) for life in lives]
+        forecasts = _forecasts(trained, alike) if lives else []
     for i, forecast in zip(running, forecasts, strict=True):
         drafts[i] = Draft(
             timelines[i],
             "insufficient_data" if forecast.law is None else "ok",
             forecast.law,
-            [*forecast.warnings, *_silent_signals(timelines[i].current.life, axis, limits)],
+            [
+                *timelines[i].findings.cautions(axis, timelines[i].current.start),
+                *forecast.warnings,
+                *_silent_signals(timelines[i].current.life, axis, limits),
+            ],
             forecast.bounds,
             forecast.failure_modes,
             dict(forecast.details),
@@ -142,6 +152,8 @@ def _if_failed(timeline: Timeline, axis: TimeAxis, limits: Sequence[Limit]) -> D
     elif limit is not None:
         cause = f"Its signal {limit.signal!r} has reached the limit {limit.level:g}."
         remedy = "Once the unit is changed, post a `replaced` event."
+        if timeline.findings.unconfirmed:
+            remedy += " If the next readings are back at their level, these count as a spike."
     else:
         return None
     modes = {limit.signal: 1.0} if limit else {}

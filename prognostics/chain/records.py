@@ -1,26 +1,28 @@
 """A fleet's readings and events, read from tables by the rules of an upload."""
 
-from collections import defaultdict
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from prognostics.arrays import Floats, Ints
+from prognostics.arrays import Ints
 from prognostics.caution_kinds import DATA_LEFT_OUT
 from prognostics.cautions import CautionKind
 from prognostics.chain.event_cautions import event_cautions
 from prognostics.chain.events import MACHINE_KINDS, Event, EventRules
 from prognostics.chain.register import Registered
 from prognostics.chain.time_axis import TimeAxis
-from prognostics.chain.timeline import Timeline, build_timeline
+from prognostics.chain.timeline import Timeline, breaks_of, build_timeline
+from prognostics.conditioning.meters import NEW_PART, Dial, Meter, on_totals
+from prognostics.conditioning.rules import Rules
+from prognostics.conditioning.series import Readings, Series
+from prognostics.conditioning.stream import condition
 from prognostics.errors import InvalidInput
-from prognostics.history import Limit
+from prognostics.history import limits_of
 from prognostics.reading import names
 from prognostics.reading.columns import Known
 from prognostics.reading.events import EventTable
-from prognostics.reading.long_form import GOOD, NO_SIGNAL, Values
+from prognostics.reading.long_form import GOOD, NO_SIGNAL, Values, joined
 from prognostics.reading.options import ReadOptions
 from prognostics.reading.readings import ReadingTable
 from prognostics.reading.register import RegisterTable
@@ -29,9 +31,6 @@ from prognostics.reading.table import Opener, Table
 
 _SHOWN_ROWS = 10
 _ROWS_SKIPPED = CautionKind("rows_skipped", "warning", "Rows that cannot be read were left out.")
-
-AssetReadings = tuple[Floats, dict[str, Floats]]
-"""Increasing times, and for each signal its good values, NaN where there is none."""
 
 
 class BadRows(Unreadable):
@@ -56,7 +55,7 @@ class Records:
     """Readings and events by asset, and what the reader had to say of them."""
 
     axis: TimeAxis
-    readings: dict[str, AssetReadings] = field(default_factory=dict)
+    readings: dict[str, Readings] = field(default_factory=dict)
     events: dict[str, set[Event]] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     register: dict[str, Registered] = field(default_factory=dict)
@@ -67,22 +66,27 @@ class Records:
 
     @property
     def signals(self) -> list[str]:
-        return sorted({name for _, signals in self.readings.values() for name in signals})
+        return sorted({name for own in self.readings.values() for name in own.signals})
 
-    def timelines(self, limits: Sequence[Limit], maintenance_ends_life: bool) -> list[Timeline]:
-        return [
-            build_timeline(
+    def timelines(self, rules: Rules, maintenance_ends_life: bool) -> list[Timeline]:
+        found, limits = [], limits_of(rules.signals)
+        for asset in sorted({*self.readings, *self.events, *self.register}):
+            events, raw = self.events.get(asset, ()), self.readings.get(asset, Readings())
+            readings, findings = condition(raw, rules, breaks_of(events, self.axis, self.rules))
+            timeline = build_timeline(
                 asset,
-                *self.readings.get(asset, (np.empty(0), {})),
+                readings.times,
+                readings.columns(),
                 self.axis,
-                events=self.events.get(asset, ()),
+                events=events,
                 limits=limits,
                 maintenance_ends_life=maintenance_ends_life,
                 rules=self.rules,
                 watched=self.watched.get(asset, ()),
-            ).under(self.register.get(asset))
-            for asset in sorted({*self.readings, *self.events, *self.register})
-        ]
+                findings=findings,
+            )
+            found.append(timeline.under(self.register.get(asset)))
+        return found
 
 
 def interpreted(records: Records, rules: EventRules, component: str | None = None) -> Records:
@@ -120,13 +124,17 @@ def interpreted(records: Records, rules: EventRules, component: str | None = Non
 
 def read_records(readings: Given | None, events: Given | None, known: Known) -> Records:
     """Raises `Unreadable`, whose `table` says which of the two is at fault."""
-    records, table = None, "readings"
+    records, values, table = None, None, "readings"
     try:
         if readings:
-            records = _read_readings(readings, known)
+            records, values = _read_readings(readings, known)
         if events:
             table = "events"
             records = _with_events(records, events, known)
+        if records and values:
+            table = "readings"
+            values = _on_meter(values, known.meter, records) if known.meter else values
+            records = replace(records, readings=_by_asset(values, records.axis))
     except Unreadable as error:
         error.table = table
         raise
@@ -135,7 +143,7 @@ def read_records(readings: Given | None, events: Given | None, known: Known) -> 
     return records
 
 
-def _read_readings(given: Given, known: Known) -> Records:
+def _read_readings(given: Given, known: Known) -> tuple[Records, Values]:
     try:
         table = ReadingTable(given.opener, given.options, known)
     except Unreadable as error:
@@ -150,7 +158,7 @@ def _read_readings(given: Given, known: Known) -> Records:
     if not chunks:
         raise Unreadable("The table holds no readings.")
     axis = _axis(table, known)
-    return Records(axis, _by_asset(chunks, axis), warnings=warnings, register=register)
+    return Records(axis, warnings=warnings, register=register), joined(chunks)
 
 
 def _with_events(records: Records | None, given: Given, known: Known) -> Records:
@@ -210,28 +218,40 @@ def _warnings(table: Table, given: Given) -> tuple[str, ...]:
     return *report.warnings, _ROWS_SKIPPED(f"Rows left out: {report.bad_count:,}.\n{rows}")
 
 
-def _by_asset(chunks: list[Values], axis: TimeAxis) -> dict[str, AssetReadings]:
-    pieces: dict[str, list[tuple[Values, Ints]]] = defaultdict(list)
-    for values in chunks:
-        order = np.argsort(values.asset, kind="stable")
-        for at in np.split(order, np.flatnonzero(np.diff(values.asset[order])) + 1):
-            pieces[values.assets[values.asset[at[0]]]].append((values, at))
+def _on_meter(values: Values, meter: Meter, records: Records) -> Values:
+    if records.axis.kind != "number":
+        raise Unreadable("With a `meter`, the times must be usage, not dates.")
+
+    def new_dial(first: int) -> Dial:
+        asset = values.assets[values.asset[first]]
+        parts = {event.time for event in records.events.get(asset, ()) if event.kind in NEW_PART}
+        return Dial(asset, meter, parts=sorted(parts))
+
+    return replace(values, time=on_totals(values, {}, new_dial))
+
+
+def _by_asset(values: Values, axis: TimeAxis) -> dict[str, Readings]:
     readings = {}
-    for asset, parts in pieces.items():
-        times = np.unique(np.concatenate([values.time[at] for values, at in parts]))
-        signals: dict[str, Floats] = {}
-        for values, at in parts:
-            good = at[(values.quality[at] == GOOD) & (values.signal[at] != NO_SIGNAL)]
-            for code in np.unique(values.signal[good]).tolist():
-                name, own = values.signals[code], good[values.signal[good] == code]
-                column = signals.setdefault(name, np.full(times.size, np.nan))
-                places = np.searchsorted(times, values.time[own])
-                empty = np.isnan(column[places])
-                column[places[empty][::-1]] = values.value[own][empty][::-1]  # the first stands
-                for clash in own[column[places] != values.value[own]][:1]:
-                    raise Unreadable(
-                        f"row {values.row[clash]} contradicts an earlier one: asset {asset!r} has "
-                        f"two values of {name!r} at {axis.show(float(values.time[clash]))}"
-                    )
-        readings[asset] = times, dict(sorted(signals.items()))
+    for own in _groups(values.asset, np.argsort(values.time, kind="stable")):
+        asset, signals = values.assets[values.asset[own[0]]], {}
+        good = own[(values.quality[own] == GOOD) & (values.signal[own] != NO_SIGNAL)]
+        for at in _groups(values.signal, good):
+            name, series = (
+                values.signals[values.signal[at[0]]],
+                Series(values.time[at], values.value[at]),
+            )
+            again = np.append(False, series.times[1:] == series.times[:-1])
+            for clash in at[again & (series.values != np.roll(series.values, 1))][:1]:
+                raise Unreadable(
+                    f"row {values.row[clash]} contradicts an earlier one: asset {asset!r} has "
+                    f"two values of {name!r} at {axis.show(float(values.time[clash]))}"
+                )
+            signals[name] = series[~again]
+        readings[asset] = Readings(np.unique(values.time[own]), signals)
     return readings
+
+
+def _groups(codes: Ints, places: Ints) -> list[Ints]:
+    """`places`, parted by their code, each part in the order given."""
+    places = places[np.argsort(codes[places], kind="stable")]
+    return np.split(places, np.flatnonzero(np.diff(codes[places])) + 1) if places.size else []

@@ -1,5 +1,6 @@
 """Cuts one asset's readings into lives at its events. No database is needed."""
 
+import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -19,6 +20,8 @@ from prognostics.chain.events import (
 from prognostics.chain.late_entry import with_late_entry
 from prognostics.chain.register import UNREGISTERED, Registered
 from prognostics.chain.time_axis import TimeAxis
+from prognostics.conditioning.findings import AS_THEY_ARE, Findings
+from prognostics.conditioning.rules import Break
 from prognostics.history import History, Life, Limit, Load, Past, Signal
 
 Ending = Literal["failed", "replaced", "installed"]
@@ -68,6 +71,9 @@ class Timeline:
         spans = [replace(span, life=replace(span.life, attributes=own)) for span in self.spans]
         return replace(self, spans=spans, registered=registered)
 
+    findings: Findings = AS_THEY_ARE
+    """What conditioning made of the readings."""
+
     @property
     def current(self) -> Span:
         return self.spans[-1]
@@ -101,6 +107,7 @@ def build_timeline(
     maintenance_ends_life: bool = False,
     rules: EventRules = _NO_RULES,
     watched: Sequence[float] = (),
+    findings: Findings = AS_THEY_ARE,
 ) -> Timeline:
     """The lives of `unit`, from rows at increasing `times` whose `signals` are NaN where absent.
 
@@ -179,7 +186,22 @@ def build_timeline(
             first = not (spans or group or rows_are_alarms or axis.counts)
             told: Any = "event" if stated else "rows" if first else None
             spans.append(Span(life, born, at, end, ending, told))
-    return Timeline(spans, as_of, pace, recorded, blank=not (times.size or recorded))
+    return Timeline(
+        spans, as_of, pace, recorded, blank=not (times.size or recorded), findings=findings
+    )
+
+
+def breaks_of(
+    events: Collection[Sequence[Any]], axis: TimeAxis, rules: EventRules = _NO_RULES
+) -> list[Break]:
+    """Where `build_timeline` will part the rows. One at an installation is the new unit's."""
+    happened = merged(in_order(events), axis, rules) if events else []
+    installations = {event.time for event in happened if event.kind == "installed"}
+    renews: dict[float, bool] = {}
+    for time, kind, *_ in happened:
+        edge = math.nextafter(time, -math.inf) if time in installations else time
+        renews[edge] = renews.get(edge, False) or kind != "repaired"
+    return [Break(*pair) for pair in sorted(renews.items())]
 
 
 def recorded_lives(spans: Sequence[Span]) -> list[Life]:

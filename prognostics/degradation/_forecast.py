@@ -30,7 +30,7 @@ from prognostics.life import RemainingLife, tabulate
 from prognostics.method import Forecast
 
 _LIVES_AT_ONCE, _READINGS_AT_ONCE = 64, 8192
-_MOST_READINGS = 4000  # readings of one life; older ones are thinned
+
 _BOUND_LEVELS = ndtr(np.linspace(-5.5, 5.5, 25))
 _SURELY = 1 - 1e-9
 _FAN_POINTS = 12
@@ -113,9 +113,6 @@ def _chunks(lives: dict[int, Life]) -> Iterator[list[int]]:
 def _wearing(mode: FailureMode, lives: list[Life], quick: bool) -> list[Forecast]:
     """Forecasts for lives whose last reading is short of the limit."""
     tracks = Tracks.of(lives, mode.limit, mode.initial, mode.stresses).strided(mode.options.stride)
-    if tracks.ages.size > _MOST_READINGS:
-        back, stride = tracks.from_last, 1 + 2 * ((tracks.last - tracks.first) // _MOST_READINGS)
-        tracks = tracks.thinned((back < _MOST_READINGS // 2) | (back % stride[tracks.life] == 0))
     futures = _Futures.of(mode, tracks, lives, mode.draws)
     laws = futures.laws(_knots(quick))
     unread = np.array([life.age for life in lives]) - tracks.ages[tracks.last]

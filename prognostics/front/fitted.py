@@ -5,11 +5,12 @@ from collections.abc import Mapping
 from dataclasses import astuple, dataclass, field, replace
 from functools import cached_property
 from html import escape
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, Self, get_args
 
 import numpy as np
 from pydantic import ValidationError
 
+from prognostics._checks import among
 from prognostics.cautions import cautioned
 from prognostics.chain.advising import Terms, advice_on, life_of_new_unit, time_after, urgency
 from prognostics.chain.arguments import argument_types, refusal, typed
@@ -18,8 +19,12 @@ from prognostics.chain.events import AfterFailure, EventRules
 from prognostics.chain.figures import Question, answers
 from prognostics.chain.records import Given, Records, interpreted, read_records, with_register
 from prognostics.chain.register import UNREGISTERED
+from prognostics.chain.resolution import training_history
 from prognostics.chain.time_axis import TimeAxis
-from prognostics.chain.timeline import Timeline, history_of
+from prognostics.chain.timeline import Timeline
+from prognostics.conditioning.meters import Meter
+from prognostics.conditioning.rules import LimitRule, Rules
+from prognostics.conditioning.series import Readings
 from prognostics.errors import InvalidInput
 from prognostics.front.declaring import (
     Declared,
@@ -58,6 +63,9 @@ def fit(
     after_failure: AfterFailure | None = None,
     same_failure_within: float | None = None,
     component: str | None = None,
+    limit_rule: LimitRule = "level",
+    meter: Meter | Mapping[str, Any] | None = None,
+    units: Mapping[str, str] | None = None,
     method: str = "auto",
     options: Any = None,
     parameters: Any = None,
@@ -81,6 +89,9 @@ def fit(
     end_of_life : with `maintenance`, a `replaced` event is the end to forecast.
     after_failure, same_failure_within : how to read a log of breakdowns, as for a fleet.
     component : where the events name components, the one whose lives to learn.
+    limit_rule : with `first_reading`, any one reading past a limit is a failure, even a spike.
+    meter : `{"rolls_over_at": 10000}` or `{"restarts_with_part": True}`, as for a fleet.
+    units : by signal, that of its limit. Values that a table gives in another are converted.
     method, options, parameters, calibrate, seed : as in a request for a model. `auto` backtests
         every method that applies, and keeps the best.
     read : an upload's options, such as `{"timezone": "Europe/Paris"}`, and `skip_bad_rows`. Those
@@ -88,12 +99,15 @@ def fit(
     """
     if end_of_life not in ("failure", "maintenance"):
         raise InvalidInput("end_of_life must be failure or maintenance", field="end_of_life")
+    among("limit_rule", limit_rule, get_args(LimitRule))
     options_type, parameters_type = argument_types(method)
     options = typed(options_type, options or {}, "options")
     if parameters is not None and parameters_type is not None:
         parameters = typed(parameters_type, parameters, "parameters")
     wanted, read = declared(signals, fail_above, fail_below), dict(read or {})
-    records = _records(readings, events, Known(wanted, time_unit=time_unit), read, assets)
+    dial, units = None if meter is None else typed(Meter, meter, "meter"), dict(units or {})
+    told = Known(wanted, time_unit=time_unit, units=units, meter=dial)
+    records = _records(readings, events, told, read, assets)
     if component is not None and component not in records.components:
         named = ", ".join(sorted(records.components)) or "none"
         raise InvalidInput(
@@ -104,9 +118,10 @@ def fit(
         raise InvalidInput(f"each component has its own lives; choose {named}", field="component")
     records = interpreted(records, EventRules(after_failure, same_failure_within), component)
     wanted = matched(wanted, records.signals)
-    timelines = records.timelines(limits_of(wanted), end_of_life == "maintenance")
+    rules = Rules(records.axis, wanted, limit_rule)
+    timelines = records.timelines(rules, end_of_life == "maintenance")
     trained = train(
-        history_of(timelines, wanted),
+        training_history(timelines, rules),
         method,
         options,
         parameters=parameters,
@@ -115,7 +130,9 @@ def fit(
         progress=progress,
     )
     known = records.axis, end_of_life, tuple(records.signals)
-    return FittedModel(trained, *known, read, records, records.rules, component)
+    return FittedModel(
+        trained, *known, read, records, records.rules, component, limit_rule, dial, units
+    )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -130,6 +147,9 @@ class FittedModel:
     records: Records | None = None
     rules: EventRules = field(default_factory=EventRules)
     component: str | None = None
+    limit_rule: LimitRule = "level"
+    meter: Meter | None = None
+    units: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def report(self) -> Json:
@@ -225,6 +245,9 @@ class FittedModel:
                 "read": self.read,
                 "rules": astuple(self.rules),
                 "component": self.component,
+                "limit_rule": self.limit_rule,
+                "meter": self.meter and astuple(self.meter),
+                "units": self.units,
             }
         )
 
@@ -240,6 +263,9 @@ class FittedModel:
             state["read"],
             rules=EventRules(after_failure, within, tuple(codes)),
             component=state.get("component"),
+            limit_rule=state.get("limit_rule", "level"),
+            meter=Meter(*state["meter"]) if state.get("meter") else None,
+            units=state.get("units", {}),
         )
 
     def __repr__(self) -> str:
@@ -271,6 +297,7 @@ class FittedModel:
         if readings is None and events is None and fitted:
             return fitted
         known = Known(self.trained.signals, self.signal_names, self.axis.kind, self.axis.unit)
+        known = replace(known, units=self.units, meter=self.meter)
         no_events = isinstance(events, list) and not events
         records = _records(readings, None if no_events else events, known, self.read)
         records = interpreted(records, self.rules, self.component)
@@ -289,7 +316,8 @@ class FittedModel:
         return replace(records, events=kept, watched=fitted.watched)
 
     def _timelines(self, records: Records) -> list[Timeline]:
-        return records.timelines(self._limits, self.end_of_life == "maintenance")
+        rules = Rules(self.axis, self.trained.signals, self.limit_rule)
+        return records.timelines(rules, self.end_of_life == "maintenance")
 
     def _urgency(self, draft: Draft) -> float:
         """The 5 % point of the life, as a date where there are dates. Failed assets come first."""
@@ -341,11 +369,13 @@ def _table(table: Any, said: Mapping[str, Any], read: Mapping[str, Any]) -> Give
 
 
 def _same_readings(ours: Records, theirs: Records, asset: str) -> bool:
-    (times, signals), (other_times, others) = (
-        records.readings.get(asset, (np.empty(0), {})) for records in (ours, theirs)
-    )
+    one, other = (records.readings.get(asset, Readings()) for records in (ours, theirs))
     return (
-        np.array_equal(times, other_times)
-        and signals.keys() == others.keys()
-        and all(np.array_equal(signals[name], others[name], equal_nan=True) for name in signals)
+        np.array_equal(one.times, other.times)
+        and one.signals.keys() == other.signals.keys()
+        and all(
+            np.array_equal(own.times, other.signals[name].times)
+            and np.array_equal(own.values, other.signals[name].values)
+            for name, own in one.signals.items()
+        )
     )

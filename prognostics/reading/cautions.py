@@ -9,6 +9,11 @@ TIMES_CONVERTED = CautionKind("times_converted", "info", "Times were put in the 
 TIME_UNIT_DIFFERS = CautionKind(
     "time_unit_differs", "warning", "The file and the fleet seem to count time in different units."
 )
+UNIT_DIFFERS = CautionKind(
+    "signal_unit_differs",
+    "critical",
+    "A column is not in the unit that its signal's limits are in.",
+)
 UTC_ASSUMED = CautionKind("utc_assumed", "warning", "Times with no zone were read as UTC.")
 REPEATED_HOUR = CautionKind(
     "repeated_hour", "info", "The order of the rows placed those in the hour that clocks repeat."

@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
+from prognostics.conditioning.meters import Meter
 from prognostics.history import Signal
 from prognostics.reading import names
 from prognostics.reading.cells import Source
@@ -20,12 +21,15 @@ class Known:
     Attributes
     ----------
     stored : signals that it holds. A column that differs only in spelling joins one.
+    units : by signal, where one was declared.
     """
 
     declared: Mapping[str, Signal] = field(default_factory=dict)
     stored: Collection[str] = ()
     time_kind: TimeKind | None = None
     time_unit: str | None = None
+    units: Mapping[str, str] = field(default_factory=dict)
+    meter: Meter | None = None
 
     @property
     def only_signal(self) -> str | None:

@@ -35,6 +35,27 @@ class Values:
     quality: NDArray[np.uint8]
 
 
+def joined(parts: Sequence[Values]) -> Values:
+    """One after the other."""
+    if len(parts) == 1:
+        return parts[0]
+
+    def labelled(field: str) -> tuple[list[str], Ints]:
+        places: dict[str, int] = {}
+        codes = [
+            np.array([*(places.setdefault(n, len(places)) for n in getattr(part, f"{field}s")), -1])
+            for part in parts
+        ]
+        own = (new[getattr(part, field)] for new, part in zip(codes, parts, strict=True))
+        return list(places), np.concatenate(list(own))
+
+    row, time, value, quality = (
+        np.concatenate([getattr(part, field) for part in parts])
+        for field in ("row", "time", "value", "quality")
+    )
+    return Values(row, *labelled("asset"), time, *labelled("signal"), value, quality)
+
+
 def add_value(row: dict[str, Any], signal: str, quality: int, value: float) -> None:
     """Put a value into a row as clients see it. Those that are not good go under `excluded`."""
     if quality == GOOD and signal not in ("asset", "time", "excluded"):

@@ -9,13 +9,20 @@ import numpy as np
 from prognostics.arrays import Bools, Floats, Ints
 from prognostics.chain.clock_units import seconds_in
 from prognostics.reading import limits, names, numbers, quality
-from prognostics.reading.cautions import COLUMNS_AS_ASSETS, COLUMNS_LEFT_OUT, TIME_UNIT_DIFFERS
+from prognostics.reading.cautions import (
+    COLUMNS_AS_ASSETS,
+    COLUMNS_LEFT_OUT,
+    TIME_UNIT_DIFFERS,
+    UNIT_DIFFERS,
+)
 from prognostics.reading.columns import Column, Known
+from prognostics.reading.falling_back import warn_of_a_meter
 from prognostics.reading.long_form import GOOD, NO_SIGNAL, Values
 from prognostics.reading.options import ReadOptions
 from prognostics.reading.report import Unreadable, listed, shown
 from prognostics.reading.table import Block, Labels, Opener, Table
 from prognostics.reading.text_columns import TextColumns
+from prognostics.reading.units import Units
 from prognostics.reading.values import Numbers, Qualities
 
 _SIGNAL = (
@@ -24,6 +31,7 @@ _SIGNAL = (
 )
 _VALUE = ("value", "val", "reading", "measured value", "wert", "messwert", "valeur")
 _QUALITY = ("opc quality", "quality", "quality code", "status code", "qualität", "qualité")
+_UNIT = ("uom", "unit of measure", "units", "unit", "eng units", "engineering units", "einheit")
 _TAG_ENDS = {"{asset}": "(?P<asset>.+?)", "{signal}": "(?P<signal>.+)", "*": ".*"}
 
 
@@ -34,6 +42,8 @@ class ReadingTable(Table):
         mapped = filter(None, (options.signal_column, options.value_column))
         super().__init__(opener, options, known, (*_VALUE, "signal", "tag", "tag name", *mapped))
         self.texts = TextColumns(self.report)
+        self._units = Units(known.units, self.report)
+        self._unit: Column | None = None
         try:
             self._choose_layout()
         except Unreadable:
@@ -89,6 +99,8 @@ class ReadingTable(Table):
             self._value, value.role = value, "value"
         elif value and self._value is None:
             self._name_lone_value(value)
+        if self._value or (value and len(columns.free) <= 2):
+            self._claim_unit()
         if self._value:
             self._leave_out_others()
 
@@ -118,6 +130,37 @@ class ReadingTable(Table):
             if words and all(quality.of_word(word) is not None for word in words):
                 column, status.role = status, "quality"
         return column
+
+    def _claim_unit(self) -> None:
+        """A column that says, row by row, in what unit the one column of values is."""
+        if (column := self.columns.find(_UNIT)) is not None:
+            cells = self.first.columns[column.index].head()
+            if any(names.is_unit(names.text_of(cell)) for cell in cells):
+                self._unit, column.role = column, "unit"
+
+    def _convert(
+        self, block: Block, column: Column, read: Numbers, signals: Labels, tag_units: list[str]
+    ) -> None:
+        """Put a column's values in their signals' units. `tag_units` go with `signals.names`."""
+        if not (self._unit or column.unit or any(tag_units)):
+            return
+        stated = (
+            block.text(self._unit, required=False) if self._unit else Labels(0 * block.rows, [""])
+        )
+        pairs = signals.codes * len(stated.names) + stated.codes
+        order = np.argsort(pairs, kind="stable")
+        groups = np.split(order, np.flatnonzero(np.diff(pairs[order])) + 1)
+        for rows in sorted(groups, key=lambda rows: rows[0]):
+            code, in_row = signals.codes[rows[0]], stated.names[stated.codes[rows[0]]]
+            signal, unit = signals.names[code], in_row or tag_units[code] or column.unit
+            if (values := self._units.converted(read.values[rows], signal, unit)) is not None:
+                read.values[rows] = values
+            elif in_row and self._unit:
+                reason = f"cannot be converted to {self._units.of[signal]}, the unit of {signal!r}"
+                block.reject(pairs == pairs[rows[0]], self._unit, reason)
+            else:
+                text = f"{signal!r} is in {unit} here, and otherwise in {self._units.of[signal]}."
+                self.report.warn(UNIT_DIFFERS(f"{text} Values are not converted.", signal))
 
     def _name_lone_value(self, value: Column) -> None:
         """`value` is the fleet's one signal, unless that has a column of its own."""
@@ -210,7 +253,7 @@ class ReadingTable(Table):
         shared: Qualities | None,
     ) -> Values:
         tags = block.text(tag, required=False)
-        spelt = [self.spelling(text)[0] for text in tags.names]
+        spelt, units = zip(*map(self.spelling, tags.names), strict=True)
         named = [self._named_by(text, name) for text, name in zip(tags.names, spelt, strict=True)]
         wanted = [
             self.spelling.wants(text, name, signal)
@@ -223,6 +266,8 @@ class ReadingTable(Table):
             block.reject(np.array(faulty)[tags.codes], tag, "does not fit `tag_pattern`")
         signals = Labels(tags.codes, [signal for _, signal in named])
         read = _marked(block.numbers(value, signals), shared)
+        self._convert(block, value, read, signals, list(units))
+        self._watch_meter(assets, tags.codes, times)
         stated = _stated(read)
         block.reject(stated & np.array([not n for n in signals.names])[tags.codes], tag, "is empty")
         for code, name in enumerate(signals.names):
@@ -255,8 +300,11 @@ class ReadingTable(Table):
                 )
             own = block.qualities(self._own_quality.get(column))
             read = _marked(_marked(block.numbers(column), shared), own)
+            if self._unit or column.unit:
+                self._convert(block, column, read, Labels(0 * block.rows, [signal]), [""])
             self._check_grades(block, column, signal, read, True)
             values[:, at], qualities[:, at] = read.values, read.quality
+        self._watch_meter(assets or Labels(0 * block.rows, ["each column"]), None, times)
         stated = _stated(Numbers(values, qualities))
         by_column = assets is None or bool(self.options.tag_pattern)
         # The spare last column stands for a row that only advances the age.
@@ -271,6 +319,10 @@ class ReadingTable(Table):
         )
         picked = values[row, at_column], qualities[row, at_column]
         return self._chunk(block.rows[row], assets, times[row], signals, *picked)
+
+    def _watch_meter(self, assets: Labels, tags: Ints | None, times: Floats) -> None:
+        if self.time.kind == "number" and not self.known.meter and times.size > 2:
+            warn_of_a_meter(self.report, assets, tags, times)
 
     def _check_grades(
         self, block: Block, column: Column, signal: str, read: Numbers, rows: Bools | bool

@@ -307,6 +307,7 @@ class _Training:
             Experience.of(self.history, self._signals_read(models)) if fitted else None,
             variance,
             held_out,
+            self.history.period if fitted else None,
         )
 
 

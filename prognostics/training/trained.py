@@ -40,6 +40,7 @@ class Trained:
     experience : None where the parameters were given.
     refit_variance : the doubt about a log median, for a method that gives no bounds of its own.
     held_out : the loss of each backtest case, kept to compare this model with another.
+    period : that of the history it learnt from. Denser readings are summarised alike for it.
     """
 
     members: tuple[tuple[str, Model], ...]
@@ -49,6 +50,7 @@ class Trained:
     experience: Experience | None = None
     refit_variance: float | None = None
     held_out: Floats | None = None
+    period: float | None = None
 
     @property
     def method(self) -> str:
@@ -129,6 +131,7 @@ class Trained:
                 "experience": self.experience and asdict(self.experience),
                 "refit_variance": self.refit_variance,
                 "held_out": self.held_out,
+                "period": self.period,
             }
         )
 
@@ -151,6 +154,7 @@ class Trained:
             state["experience"] and Experience(**state["experience"]),
             state["refit_variance"],
             state["held_out"],
+            state.get("period"),
         )
 
     @property

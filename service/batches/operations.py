@@ -1,4 +1,4 @@
-"""Showing and removing batches, and annotating them, as clients name them."""
+"""Showing and removing batches, as clients name them."""
 
 from typing import Any
 
@@ -8,16 +8,14 @@ from sqlalchemy.orm import Session
 from prognostics.storage import jsonable
 from service.assets import operations as assets
 from service.assets.tables import Asset
-from service.batches import annotations, blocks, store
+from service.batches import blocks, store
 from service.batches.schemas import (
-    AnnotationRequest,
-    AnnotationView,
     BatchView,
     TraceView,
     sample_rows,
 )
-from service.batches.tables import Annotation, Batch, Samples
-from service.core.problems import invalid, not_found
+from service.batches.tables import Batch, Samples
+from service.core.problems import not_found
 from service.fleets import operations as fleets
 from service.fleets.tables import Fleet
 from service.fleets.time_axis import TimeAxis
@@ -78,38 +76,6 @@ def trace(session: Session, fleet: str, asset: str, batch: str) -> TraceView:
 def remove(session: Session, fleet: str, asset: str, batch: str) -> None:
     owner = fleets.lock(session, fleet)
     store.remove(session, owner, _batch(session, owner, asset, batch))
-
-
-def annotate(session: Session, fleet: str, body: AnnotationRequest) -> AnnotationView:
-    owner = fleets.lock(session, fleet)
-    axis, asset_id = TimeAxis.of(owner), assets.get(session, owner, body.asset).id
-    time, until = axis.parse(body.time, "time"), None
-    if body.kind == "excluded":
-        until = time if body.until is None else axis.parse(body.until, "until")
-        if until < time:
-            raise invalid("until", "comes before `time`")
-    row = Annotation(asset_id=asset_id, kind=body.kind, time=time, until=until, note=body.note)
-    return AnnotationView.of(annotations.add(session, owner, row), body.asset, axis)
-
-
-def annotation_page(
-    session: Session, fleet: str, paging: PageRequest, asset: str | None
-) -> Page[AnnotationView]:
-    owner = fleets.get(session, fleet)
-    query = select(Annotation, Asset.name).join(Asset)
-    query = query.where(assets.members(session, owner, asset))
-    rows, following = paging.fetch(session, query, [Annotation.time, Annotation.id])
-    items = [AnnotationView.of(row[0], row[1], TimeAxis.of(owner)) for row in rows]
-    return Page(items=items, next=following)
-
-
-def remove_annotation(session: Session, fleet: str, annotation_id: int) -> None:
-    owner = fleets.lock(session, fleet)
-    query = select(Annotation).join(Asset).where(Asset.fleet_id == owner.id)
-    row = session.scalar(query.where(Annotation.id == annotation_id))
-    if row is None:
-        raise not_found("annotation", annotation_id, "List the fleet's at its /annotations.")
-    annotations.remove(session, owner, row)
 
 
 def _batch(session: Session, fleet: Fleet, asset: str, name: str) -> Batch:

@@ -5,8 +5,6 @@ from fastapi import Query, Request
 from service.batches import operations
 from service.batches.parsing import BatchOptions
 from service.batches.schemas import (
-    AnnotationRequest,
-    AnnotationView,
     AssetName,
     BatchName,
     BatchView,
@@ -15,7 +13,7 @@ from service.batches.schemas import (
 )
 from service.batches.uploads import BATCHES
 from service.http.paging import Page, Paging
-from service.http.web import Db, Name, PathId, api_router
+from service.http.web import Db, Name, api_router
 from service.ingest.schemas import UploadResult, documented
 from service.keys.access import Ingester, Operator, Reader
 
@@ -85,24 +83,3 @@ def delete_batch(
     """Remove a batch that never ran. To keep the age of one that did, exclude it instead."""
     with db.write() as session:
         operations.remove(session, fleet, asset, batch)
-
-
-@router.post("/fleets/{fleet}/annotations", status_code=201)
-def annotate(fleet: FleetName, body: AnnotationRequest, caller: Operator, db: Db) -> AnnotationView:
-    """Exclude a range of batches, declare a retuning, or note an alarm."""
-    with db.write() as session:
-        return operations.annotate(session, fleet, body)
-
-
-@router.get("/fleets/{fleet}/annotations")
-def list_annotations(
-    fleet: FleetName, caller: Reader, paging: Paging, db: Db, asset: Name | None = None
-) -> Page[AnnotationView]:
-    with db.read() as session:
-        return operations.annotation_page(session, fleet, paging, asset)
-
-
-@router.delete("/fleets/{fleet}/annotations/{annotation_id}", status_code=204)
-def delete_annotation(fleet: FleetName, annotation_id: PathId, caller: Operator, db: Db) -> None:
-    with db.write() as session:
-        operations.remove_annotation(session, fleet, annotation_id)

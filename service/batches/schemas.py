@@ -1,13 +1,11 @@
 from typing import Annotated, Any, Self
 
 from fastapi import Path
-from pydantic import Field, model_validator
 
 from prognostics.health.traces import Trace
-from service.batches.annotations import Kind
-from service.batches.tables import Annotation, Batch
+from service.batches.tables import Batch
 from service.fleets.time_axis import Time, TimeAxis
-from service.http.web import Name, PathName, Schema, View, examples
+from service.http.web import PathName, View
 
 FleetName = Annotated[PathName, Path(examples=["demo-chambers"])]
 AssetName = Annotated[PathName, Path(examples=["C1"])]
@@ -71,38 +69,3 @@ def sample_rows(head: dict[str, Any], trace: Trace, rows: slice) -> list[dict[st
         }
         for elapsed, step, values in zip(*columns, strict=True)
     ]
-
-
-class AnnotationRequest(Schema):
-    model_config = examples(
-        {"asset": "C1", "kind": "soft_alarm", "time": "2026-01-06T08:00:00Z", "note": "Particles"}
-    )
-
-    asset: Name
-    kind: Kind
-    """`excluded`: the batches from `time` to `until` get no value, but still add age. `retuned`:
-    the jump of the index after `time` is removed. `hard_alarm`: the cycle's predictions warn that
-    maintenance is called for. `soft_alarm`: only a note."""
-    time: Time
-    until: Time | None = None
-    note: str = Field(default="", max_length=2000)
-
-    @model_validator(mode="after")
-    def _only_exclusions_last(self) -> Self:
-        if self.until is not None and self.kind != "excluded":
-            raise ValueError("`until` goes with the kind `excluded` only")
-        return self
-
-
-class AnnotationView(View):
-    id: int
-    asset: str
-    kind: str
-    time: Time | None
-    until: Time | None
-    note: str
-
-    @classmethod
-    def of(cls, row: Annotation, asset: str, axis: TimeAxis) -> Self:
-        times = {"time": axis.show(row.time), "until": axis.show(row.until)}
-        return cls(id=row.id, asset=asset, kind=row.kind, note=row.note, **times)

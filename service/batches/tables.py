@@ -41,15 +41,3 @@ class Samples(Base):
     stored_at: Mapped[datetime] = mapped_column(default=now, index=True)
     data: Mapped[bytes]
     """See `service.batches.blocks`."""
-
-
-class Annotation(Base):
-    __tablename__ = "annotations"
-    __table_args__ = NEVER_REUSE_IDS
-
-    id: Mapped[int] = mapped_column(primary_key=True)
-    asset_id: Mapped[int] = mapped_column(ForeignKey("assets.id", ondelete="CASCADE"), index=True)
-    kind: Mapped[str]
-    time: Mapped[float]
-    until: Mapped[float | None]
-    note: Mapped[str]

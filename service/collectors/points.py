@@ -17,6 +17,7 @@ from service.collectors.line_protocol import Point, Refused
 from service.fleets import operations as fleets
 from service.fleets.tables import Fleet
 from service.fleets.time_axis import TimeAxis, TimeKind
+from service.ingest.metering import Metering
 from service.ingest.uploads import known_of
 from service.readings import store
 
@@ -47,7 +48,7 @@ def store_points(
 ) -> Taken:
     """Store `points` in the locked `fleet`. One with no timestamp takes the time of `arrival`."""
     reader = _PointReader(fleet, options, NANOSECONDS[precision], arrival)
-    taken = Taken()
+    taken, metering = Taken(), Metering(session, fleet)
     for point in points:
         if isinstance(point, Point):
             try:
@@ -60,8 +61,8 @@ def store_points(
             if len(taken.refused) < keep_refused:
                 taken.refused.append(point)
         if reader.held >= limits.BLOCK_CELLS:
-            store.write(session, fleet, reader.drain(), replace=True)
-    store.write(session, fleet, reader.drain(), replace=True)
+            store.write(session, fleet, metering.placed(reader.drain()), replace=True)
+    store.write(session, fleet, metering.placed(reader.drain()), replace=True)
     return taken
 
 

@@ -6,6 +6,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from prognostics.chain.events import AfterFailure
+from prognostics.conditioning.meters import Meter
+from prognostics.conditioning.rules import LimitRule
 from prognostics.history import Acceleration
 from prognostics.reading.options import ReadOptions, option
 from service.fleets.invalidation import Invalidates
@@ -25,7 +27,7 @@ class SignalSettings(Schema):
     grades: Annotated[int | None, Invalidates.MODEL] = Field(default=None, ge=2, le=100)
     """The values are the inspection grades 1 to this number."""
     unit: Annotated[Name | None, Invalidates.NOTHING] = None
-    """Such as `mm/s`. Only a label: nothing is converted."""
+    """Such as `mm/s`. Values that an upload states in another unit are converted to it."""
 
     @model_validator(mode="after")
     def _leaves_room(self) -> Self:
@@ -44,6 +46,20 @@ class Costs(Schema):
     """A failure, its replacement included."""
     repair: float | None = Field(default=None, ge=0, le=1e15)
     inspection: float | None = Field(default=None, ge=0, le=1e15)
+
+
+class MeterSettings(Schema):
+    """How the counter behaves that gives the readings their time. Give one of the two."""
+
+    rolls_over_at: float | None = Field(default=None, gt=0, le=1e15)
+    """It shows 0 again in place of this."""
+    restarts_with_part: bool = False
+    """It shows 0 with each new part."""
+
+    @model_validator(mode="after")
+    def _is_one_kind(self) -> Self:
+        Meter(self.rolls_over_at, self.restarts_with_part)
+        return self
 
 
 class RememberedOptions(ReadOptions):
@@ -78,6 +94,10 @@ class FleetSettings(Schema):
     """Failures of an asset this close, in `time_unit`, are one. By default found from its log."""
     readings_from: Annotated[Name | None, Invalidates.MODEL] = None
     """Another fleet, whose readings serve this one's assets of the same name."""
+    limit_rule: Annotated[LimitRule, Invalidates.MODEL] = "level"
+    """A limit is reached once the readings stay past it; with `first_reading`, by any one."""
+    meter: Annotated[MeterSettings | None, Invalidates.NOTHING] = None
+    """Readings that arrive from now on are put on a running total. Stored ones stay."""
     description: Annotated[str, Invalidates.NOTHING] = Field(default="", max_length=2000)
     ingest: Annotated[RememberedOptions, Invalidates.NOTHING] = RememberedOptions()
     """How to read the fleet's data, where a request does not say."""

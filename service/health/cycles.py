@@ -9,8 +9,8 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from prognostics.arrays import Bools, Floats
-from service.batches.tables import Annotation
 from service.events.tables import Event
+from service.readings.annotations import corrections_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,10 +30,9 @@ class Calendar:
     def of(cls, session: Session, asset_id: int) -> Self:
         connection = session.connection()
         events = select(Event.time, Event.kind).where(Event.asset_id == asset_id)
-        notes = select(Annotation.time, Annotation.kind, Annotation.until).where(
-            Annotation.asset_id == asset_id, Annotation.kind.in_(("retuned", "excluded"))
-        )
-        happened, noted = connection.execute(events).all(), connection.execute(notes).all()
+        happened = connection.execute(events).all()
+        corrections = corrections_of(session, [asset_id]).get(asset_id, [])
+        noted = [(each.time, each.kind, each.until) for each in corrections if not each.signal]
         installed = {time for time, kind in happened if kind == "installed"}
         # A batch at an event's time belongs to the cycle that ends, except at an installation.
         ends = {

@@ -7,7 +7,6 @@ from sqlalchemy.orm import Session
 from prognostics.cautions import Caution, CautionKind
 from prognostics.chain.drafting import Draft
 from prognostics.health import HEALTH
-from service.batches.annotations import AnnotationChanged, announced_maintenance
 from service.batches.store import BatchesChanged
 from service.batches.tables import Batch
 from service.core.tables import Json
@@ -21,6 +20,7 @@ from service.health.payloads import ActivateIndex, FitIndex, LearnIndex
 from service.health.tables import IndexState, IndexVersion, Progress, Value
 from service.jobs.operations import JobEnded
 from service.predictions.issuing import PredictionsDrafted
+from service.readings.annotations import AnnotationChanged, announced_maintenance
 
 _SECONDS_A_DAY = 86_400
 _STATE = select(IndexState.refusal).where(IndexState.fleet_id == bindparam("fleet"))
@@ -93,7 +93,7 @@ def follow_job(session: Session, ended: JobEnded) -> None:
 
 def apply_annotation(session: Session, changed: AnnotationChanged) -> None:
     note, state = changed.annotation, operations.state_of(session, changed.fleet)
-    if state is None or note.kind not in ("excluded", "retuned"):
+    if state is None or note.kind not in ("excluded", "retuned") or note.signal:
         return
     later = select(Batch.id).where(Batch.asset_id == note.asset_id, Batch.time >= note.time)
     retired = Value.batch_id.in_(later) & (Value.index_id != (state.active_id or 0))

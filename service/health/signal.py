@@ -13,7 +13,7 @@ from service.assets.tables import Asset
 from service.fleets.tables import Fleet
 from service.http.web import MAX_NAME_LENGTH
 from service.readings import store as readings
-from service.readings.tables import CELL, Reading
+from service.readings.series import signals_at
 
 _Cell = tuple[float, str | None, float, int]
 """A time, a signal or None, a value and a quality."""
@@ -51,15 +51,13 @@ def write_ages(session: Session, fleet: Fleet, asset_id: int, times: Sequence[fl
 
 def withdraw(session: Session, fleet: Fleet, asset_id: int, time: float) -> None:
     """Take back the row of a batch that has gone, but for what the user posted in it."""
-    if (row := session.get(Reading, (asset_id, time))) is None:
+    if (names := signals_at(session, fleet, asset_id, time)) is None:
         return
-    names = [fleet.signal_names[place] for place in np.frombuffer(row.cells, CELL)["signal"]]
     ours = [name for name in names if name == HEALTH or name.startswith(RECIPE)]
     if ours == names:
         readings.erase(session, fleet, asset_id, time, time)
     else:
         _store(session, fleet, asset_id, [(time, name, np.nan, BAD) for name in ours])
-    session.expunge(row)
 
 
 def _store(session: Session, fleet: Fleet, asset_id: int, cells: Sequence[_Cell]) -> None:

@@ -11,7 +11,6 @@ from prognostics.arrays import Floats
 from prognostics.health.levels import Series
 from prognostics.health.quality import Quality, passes
 from prognostics.health.trials import Trial, is_evidence, trial
-from prognostics.reading.long_form import GOOD
 from prognostics.storage import jsonable
 from service.assets.operations import mark_stale
 from service.batches.tables import Batch
@@ -19,7 +18,7 @@ from service.fleets.tables import Fleet
 from service.health import operations
 from service.health.cycles import Calendar, is_finished
 from service.health.tables import IndexVersion, Progress, TrialRecord, Value
-from service.readings.tables import CELL, Reading
+from service.readings.series import between
 
 
 def review(session: Session, fleet: Fleet, version: IndexVersion, progress: Progress) -> bool:
@@ -99,14 +98,10 @@ def wear_at(
     """The readings of `signal`, each set against the last of `times` not after it; else NaN."""
     if signal not in fleet.signal_names:
         return None
-    place, wear = fleet.signal_names.index(signal), np.full(times.size, np.nan)
-    query = select(Reading.time, Reading.cells).where(
-        Reading.asset_id == asset_id, Reading.time.between(float(times[0]), float(times[-1]))
-    )
-    for time, packed in session.execute(query.order_by(Reading.time)):
-        for signal_place, quality, value in np.frombuffer(packed, CELL).tolist():
-            if (signal_place, quality) == (place, GOOD):
-                wear[np.searchsorted(times, time, "right") - 1] = value
+    wear = np.full(times.size, np.nan)
+    stored = between(session, fleet, asset_id, float(times[0]), float(times[-1]))
+    if own := stored.signals.get(signal):
+        wear[np.searchsorted(times, own.times, "right") - 1] = own.values
     return wear
 
 

@@ -1,5 +1,6 @@
 """Puts the rows of a table into a locked fleet."""
 
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -7,26 +8,23 @@ from sqlalchemy.orm import Session
 
 from prognostics.cautions import CautionKind
 from prognostics.history import limits_of
-from prognostics.reading import limits, names
-from prognostics.reading.long_form import NO_SIGNAL, Values, add_value
+from prognostics.reading import limits
+from prognostics.reading.long_form import NO_SIGNAL, Values, add_value, joined
 from prognostics.reading.readings import ReadingTable
 from prognostics.reading.report import BadRow, listed
 from service.core.tables import now
 from service.fleets import operations as fleets
 from service.fleets.tables import Fleet
 from service.fleets.time_axis import TimeAxis
+from service.ingest.metering import Metering
 from service.ingest.registering import store_text_columns
 from service.ingest.schemas import Handling
 from service.ingest.uploads import PREVIEW_ROWS, Outcome
 from service.readings import store as reading_store
 
+_VALUES_AT_ONCE = 750_000  # about 100 MB while they are stored
 _NO_LIMITED_SIGNAL = CautionKind(
     "no_limited_signal", "warning", "No signal that has a limit has readings."
-)
-_UNIT_DIFFERS = CautionKind(
-    "signal_unit_differs",
-    "critical",
-    "A column is not in the unit that its signal's limits are in.",
 )
 
 
@@ -34,9 +32,10 @@ def store_readings(
     session: Session, fleet: Fleet, table: ReadingTable, handling: Handling
 ) -> Outcome:
     outcome, began = Outcome(), now()
-    for values in table.chunks():
+    metering = Metering(session, fleet)
+    for shown in _gathered(table.chunks()):
         fleets.settle_time_kind(fleet, table.time.kind)
-        axis = TimeAxis.of(fleet)
+        axis, values = TimeAxis.of(fleet), metering.placed(shown)
         if handling.dry_run and not outcome.preview:
             outcome.preview = _preview(values, axis)
         if table.report.bad_count and handling.on_error == "refuse" and not handling.dry_run:
@@ -61,6 +60,18 @@ def store_readings(
     return outcome
 
 
+def _gathered(blocks: Iterable[Values]) -> Iterator[Values]:
+    """A file in order of time has few rows of each asset in a block: too few to compress."""
+    held: list[Values] = []
+    for values in blocks:
+        held.append(values)
+        if sum(each.row.size for each in held) >= _VALUES_AT_ONCE:
+            whole, held = joined(held), []
+            yield whole
+    if held:
+        yield joined(held)
+
+
 def _check_declarations(fleet: Fleet, table: ReadingTable) -> None:
     """Warn where the file does not seem to hold what the fleet's limits are about."""
     limited = sorted({limit.signal for limit in limits_of(table.known.declared)})
@@ -71,17 +82,6 @@ def _check_declarations(fleet: Fleet, table: ReadingTable) -> None:
                 "this file under another name, see `rename`."
             )
         )
-    declared = fleet.settings.get("signals", {})
-    for column in table.columns.all:
-        unit = declared.get(column.name, {}).get("unit")
-        if unit and column.unit and names.key(unit) != names.key(column.unit):
-            table.report.warn(
-                _UNIT_DIFFERS(
-                    f"Column {column.heading!r} is in {column.unit}, and the fleet declares "
-                    f"{unit}. Values are not converted.",
-                    column.name,
-                )
-            )
 
 
 def _preview(values: Values, axis: TimeAxis) -> list[dict[str, Any]]:

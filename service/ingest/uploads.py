@@ -11,6 +11,7 @@ from pydantic import ValidationError
 from sqlalchemy.orm import Session
 
 from prognostics.cautions import CautionKind
+from prognostics.conditioning.meters import Meter
 from prognostics.reading import limits
 from prognostics.reading.columns import Known
 from prognostics.reading.options import ReadOptions
@@ -150,7 +151,10 @@ class _DryRun(Exception):
 def known_of(fleet: Fleet) -> Known:
     axis = TimeAxis.of(fleet)
     kind = axis.kind if fleet.time_kind else None
-    return Known(fleets.signals_of(fleet), fleet.signal_names, kind, axis.unit)
+    declared, meter = fleet.settings.get("signals", {}), fleet.settings.get("meter")
+    units = {name: fields["unit"] for name, fields in declared.items() if fields.get("unit")}
+    dial = Meter(**meter) if meter else None
+    return Known(fleets.signals_of(fleet), fleet.signal_names, kind, axis.unit, units, dial)
 
 
 def _weight(body: IO[bytes]) -> int:

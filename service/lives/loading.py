@@ -3,18 +3,20 @@
 import hashlib
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from itertools import groupby
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from operator import itemgetter
 
-import numpy as np
 from sqlalchemy import bindparam, select
 from sqlalchemy.orm import Session
 
-from prognostics.chain.timeline import Timeline, build_timeline, history_of
+from prognostics.chain.events import Event, EventRules
+from prognostics.chain.resolution import training_history
+from prognostics.chain.timeline import Timeline, breaks_of, build_timeline
+from prognostics.conditioning.rules import Rules
+from prognostics.conditioning.stream import Conditioner
 from prognostics.errors import CannotFit
-from prognostics.history import History, Limit, Signal, limits_of
-from prognostics.reading.long_form import GOOD
+from prognostics.history import History, Signal, limits_of
 from service.assets.register import registered
 from service.assets.tables import Asset, Load
 from service.core.database import in_chunks
@@ -23,18 +25,17 @@ from service.fleets.operations import event_rules, signals_of
 from service.fleets.tables import Fleet
 from service.fleets.time_axis import TimeAxis
 from service.lives import sharing
-from service.readings.tables import CELL, Reading
+from service.lives.conditioning import fed, rules_of
+from service.readings.annotations import corrections_of
 
-_READINGS = (
-    select(Reading.asset_id, Reading.time, Reading.cells)
-    .where(Reading.asset_id.in_(bindparam("ids")))
-    .order_by(Reading.asset_id, Reading.time)
-)
 _LOADS = (
     select(Load.asset_id, Load.source, Load.time, Load.values)
     .where(Load.asset_id.in_(bindparam("ids")))
     .order_by(Load.source)
 )
+
+
+_ASSETS_AT_ONCE = 200
 
 
 def load_timelines(
@@ -44,48 +45,90 @@ def load_timelines(
     *,
     until: float = math.inf,
     plan: Mapping[float, Mapping[str, float]] | None = None,
-    limits: Sequence[Limit] | None = None,
+    outline: bool = False,
 ) -> dict[int, Timeline]:
-    """The timeline of each of `assets`, which maps ids to names. Only good values are in it.
+    """The timeline of each of `assets`, which maps ids to names, from its conditioned readings.
 
-    Readings and events after `until` are left out. `plan` stands in for the planned load, and
-    `limits` for the fleet's.
+    Readings and events after `until` are left out. `plan` stands in for the planned load. With
+    `outline`, a life that has ended keeps only the readings that tell when it failed.
     """
-    axis = TimeAxis.of(fleet)
-    limits = limits_of(signals_of(fleet)) if limits is None else limits
-    timelines = {}
+    found = dict(_timelines(session, fleet, assets, rules_of(session, fleet), until, plan, outline))
+    return {asset_id: found[asset_id] for asset_id in assets}
+
+
+@dataclass(frozen=True)
+class Group:
+    """Some assets of a fleet, before their readings are read from `holder`.
+
+    `unfed` are by the id of the asset that holds the readings, and `own_id` gives the way back.
+    """
+
+    holder: Fleet
+    rules: EventRules
+    events: dict[int, list[Event]]
+    watched: Mapping[int, Sequence[float]]
+    unfed: dict[int, Conditioner]
+    own_id: dict[int, int]
+
+
+def group_of(
+    session: Session, fleet: Fleet, names: Mapping[int, str], rules: Rules, until: float = math.inf
+) -> Group:
     holder = sharing.source_of(session, fleet)
-    rules = event_rules(fleet, holder)
-    for chunk in in_chunks(list(assets), 200):
-        names = {asset_id: assets[asset_id] for asset_id in chunk}
-        read_as = sharing.ids_in(session, fleet, holder, names)
-        readings = {
-            asset_id: list(rows)
-            for asset_id, rows in groupby(
-                session.execute(_READINGS, {"ids": list(read_as.values())}).all(), itemgetter(0)
-            )
-        }
-        events, loads = event_store.of_assets(session, chunk), defaultdict(list)
-        shared, watched = sharing.machine_records(session, fleet, holder, names)
+    of_events, read_as = event_rules(fleet, holder), sharing.ids_in(session, fleet, holder, names)
+    own = event_store.of_assets(session, list(names))
+    shared, watched = sharing.machine_records(session, fleet, holder, names)
+    events = {key: [e for e in own[key] + shared[key] if e.time <= until] for key in names}
+    own_id = {read_as.get(key, key): key for key in names}
+    noted = corrections_of(session, list({*names, *own_id}))
+    unfed = {
+        source: Conditioner(
+            rules,
+            breaks_of(events[key], rules.axis, of_events),
+            [correction for each in {key, source} for correction in noted.get(each, ())],
+        )
+        for source, key in own_id.items()
+    }
+    return Group(holder, of_events, events, watched, unfed, own_id)
+
+
+def _timelines(
+    session: Session,
+    fleet: Fleet,
+    assets: Mapping[int, str],
+    rules: Rules,
+    until: float = math.inf,
+    plan: Mapping[float, Mapping[str, float]] | None = None,
+    outline: bool = False,
+) -> Iterator[tuple[int, Timeline]]:
+    """One at a time, in no set order."""
+    limits = limits_of(rules.signals)
+    for chunk in in_chunks(list(assets), _ASSETS_AT_ONCE):
+        names, loads = {asset_id: assets[asset_id] for asset_id in chunk}, defaultdict(list)
         for asset_id, source, time, values in session.execute(_LOADS, {"ids": chunk}).all():
             if (plan is None) if source == "plan" else (time <= until):
                 loads[asset_id].append((time, values))
-        for asset_id in chunk:
-            rows = [row for row in readings.get(read_as.get(asset_id), ()) if row[1] <= until]
-            timelines[asset_id] = build_timeline(
+        register = registered(session, chunk)
+        group = group_of(session, fleet, names, rules, until)
+        for source, conditioner in fed(
+            session, fleet, group.holder, group.unfed, until=until, outline=outline
+        ):
+            asset_id = group.own_id[source]
+            readings, findings = conditioner.finish(outline=outline)
+            timeline = build_timeline(
                 assets[asset_id],
-                np.array([row[1] for row in rows], np.float64),
-                _columns([row[2] for row in rows], holder.signal_names),
-                axis,
-                events=[e for e in events[asset_id] + shared[asset_id] if e.time <= until],
+                readings.times,
+                readings.columns(),
+                rules.axis,
+                events=group.events[asset_id],
                 loads=[*loads[asset_id], *(plan or {}).items()],
                 limits=limits,
                 maintenance_ends_life=fleet.settings.get("end_of_life") == "maintenance",
-                rules=rules,
-                watched=[min(time, until) for time in watched[asset_id]],
+                rules=group.rules,
+                watched=[min(time, until) for time in group.watched[asset_id]],
+                findings=findings,
             )
-    register = registered(session, list(timelines))
-    return {key: timeline.under(register.get(key)) for key, timeline in timelines.items()}
+            yield asset_id, timeline.under(register.get(asset_id))
 
 
 def load_history(session: Session, fleet: Fleet, *, predicting: Fleet | None = None) -> History:
@@ -99,8 +142,8 @@ def load_history(session: Session, fleet: Fleet, *, predicting: Fleet | None = N
     )
     own = signals_of(predicting or fleet)  # an entry that is only a label overrides nothing
     signals = own | signals_of(fleet) | {name: s for name, s in own.items() if s != Signal()}
-    timelines = load_timelines(session, fleet, names, limits=limits_of(signals)).values()
-    return history_of(timelines, signals)
+    rules = rules_of(session, fleet, signals)
+    return training_history((each for _, each in _timelines(session, fleet, names, rules)), rules)
 
 
 def fingerprint(history: History) -> str:
@@ -117,14 +160,3 @@ def fingerprint(history: History) -> str:
         for name, values in life.signals.items():
             digest.update(name.encode() + values.tobytes())
     return digest.hexdigest()
-
-
-def _columns(packed: list[bytes], names: list[str]) -> dict[str, np.ndarray]:
-    """An array a signal, in the order of their names, from the cells of each row."""
-    cells = np.frombuffer(b"".join(packed), CELL)
-    row = np.repeat(np.arange(len(packed)), [len(each) // CELL.itemsize for each in packed] or 0)
-    good = cells["quality"] == GOOD
-    places, column = np.unique(cells["signal"][good], return_inverse=True)
-    table = np.full((places.size, len(packed)), np.nan)
-    table[column, row[good]] = cells["value"][good]
-    return dict(sorted(zip((names[p] for p in places), table, strict=True), key=itemgetter(0)))

@@ -16,6 +16,7 @@ from service.fleets.tables import Fleet
 from service.fleets.time_axis import TimeAxis
 from service.jobs.attempt import Attempt, task
 from service.lives.loading import load_timelines
+from service.lives.upkeep import keep_up
 from service.models import operations as models
 from service.predictions import operations
 from service.predictions.forecasts import Forecast
@@ -39,13 +40,14 @@ def refresh(attempt: Attempt, job: Refresh) -> None:
 
 
 def _refresh_group(attempt: Attempt, fleet_id: int, asset_ids: Sequence[int], last: bool) -> None:
+    keep_up(attempt, fleet_id, asset_ids)
     with attempt.db.read() as session:
         fleet = fleets.get_by_id(session, fleet_id)
         model_id = models.usable_id(session, fleet)
         trained = None if model_id is None else models.load(session, model_id)
         fit_was_pending = model_id is None and bool(models.pending_jobs(session, fleet))
         rows = operations.assets_by_id(session, asset_ids)
-        timelines = load_timelines(session, fleet, {row.id: row.name for row in rows})
+        timelines = load_timelines(session, fleet, {row.id: row.name for row in rows}, outline=True)
     made = draft_predictions(
         list(timelines.values()),
         TimeAxis.of(fleet),

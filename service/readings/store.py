@@ -1,6 +1,10 @@
 """Writing readings. The same value again is a duplicate; another one is a conflict."""
 
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,23 +12,32 @@ from sqlalchemy import bindparam, delete, select, update
 from sqlalchemy.orm import Session
 from sqlalchemy.orm.attributes import set_committed_value
 
-from prognostics.arrays import Floats, Ints
-from prognostics.reading.long_form import NO_SIGNAL, Values
+from prognostics.arrays import Bools, Floats, Ints
+from prognostics.reading.long_form import Values
 from service.assets import operations as assets
 from service.assets.tables import Asset
+from service.core.database import in_chunks
 from service.core.problems import Problem
 from service.fleets.tables import Fleet
-from service.readings import rows as bulk
-from service.readings.tables import CELL, Reading
+from service.readings import chunks, codec
+from service.readings.codec import Cells
+from service.readings.merging import in_order, merge
+from service.readings.tables import Chunk, Summary
 
 MAX_SIGNALS = 5000
-_MOVED_AT_ONCE = 5000  # rows
-
+_STORED_AT_ONCE = 500_000  # cells, read to be merged with an upload's
 _COUNT = (
     update(Fleet)
     .where(Fleet.id == bindparam("fleet"))
     .values(readings_written=Fleet.readings_written + bindparam("rows"))
-    .returning(Fleet.readings_written)
+)
+_FROM_THEN_ON = (
+    select(Asset.name, Asset.id, Chunk.id, Chunk.first, Chunk.last, Chunk.cells)
+    .outerjoin(Chunk, (Chunk.asset_id == Asset.id) & (Chunk.last >= bindparam("since")))
+    .where(Asset.fleet_id == bindparam("fleet"), Asset.name.in_(bindparam("names")))
+)
+_VOID = delete(Summary).where(
+    Summary.asset_id == bindparam("asset"), Summary.until >= bindparam("since")
 )
 
 
@@ -49,6 +62,20 @@ class Written:
     conflicts: list[Conflict] = field(default_factory=list)
 
 
+@dataclass(frozen=True)
+class _Slot:
+    """Incoming cells that fall within one stored chunk, of `size` cells, or between two.
+
+    They are `late` if the asset has any reading from their time on.
+    """
+
+    asset_id: int
+    cells: slice
+    late: bool = False
+    chunk_id: int | None = None
+    size: int = 0
+
+
 def write(session: Session, fleet: Fleet, values: Values, *, replace: bool = False) -> Written:
     """Store `values` in the locked `fleet`, and mark the assets that changed as stale.
 
@@ -57,110 +84,59 @@ def write(session: Session, fleet: Fleet, values: Values, *, replace: bool = Fal
     """
     if not values.row.size:
         return Written()
-    one = _as_one_row(fleet, values)
-    if one and (asset_id := bulk.append(session, fleet.id, one)):
-        _count(session, fleet, 1)
-        assets.mark_stale(session, fleet, [asset_id])
-        return Written(accepted=1)
-    used = np.unique(values.asset).tolist()
-    ids = assets.ensure(session, fleet, [values.assets[i] for i in used])
-    id_of = np.zeros(len(values.assets), np.int64)
-    id_of[used] = [ids[values.assets[i]] for i in used]
-    new = _Cells(
-        id_of[values.asset],
-        values.time + 0.0,  # -0.0 and 0.0 are one time
-        _signal_places(fleet, values)[values.signal],
-        values.value,
-        values.quality,
-    )
-    old = _stored(session, new)
+    places = _signal_places(fleet, values)[values.signal]
+    new = Cells(values.time + 0.0, places, values.quality, values.value)  # -0.0 is 0.0
+    order = in_order(values.asset, new)
+    new, asset, row = new.take(order), values.asset[order], values.row[order]
+    slots = _slots(session, fleet, values.assets, asset, new.time)
 
-    # Sorted by place, stored first and then in upload order: the first of a run is what stands.
-    both = _Cells(*(np.concatenate(pair) for pair in zip(old.columns, new.columns, strict=True)))
-    order = np.lexsort((both.signal, both.time, both.asset))
-    asset, time, signal, value, quality = (column[order] for column in both.columns)
-    incoming = order >= old.asset.size
-    opens_row = np.append(True, (asset[1:] != asset[:-1]) | (time[1:] != time[:-1]))
-    opens_cell = opens_row | np.append(True, signal[1:] != signal[:-1])
-    row_of, cell_of = np.cumsum(opens_row) - 1, np.cumsum(opens_cell) - 1
-    standing = np.flatnonzero(opens_cell)[cell_of]
-    same_value = (value == value[standing]) | (np.isnan(value) & np.isnan(value[standing]))
-    differs = (signal >= 0) & ~(same_value & (quality == quality[standing]))
-    row_was_stored = np.bincount(row_of, ~incoming) > 0
-    closes_cell = np.append(opens_cell[1:], True)
-    kept = closes_cell if replace else opens_cell
-    changes = incoming & (kept & differs | opens_cell) & ((signal >= 0) | ~row_was_stored[row_of])
+    changes, differs = np.empty((2, row.size), dtype=bool)
+    standing = np.empty(row.size)
+    for part in _parts(slots):
+        own = slice(part[0].cells.start, part[-1].cells.stop)
+        changes[own], differs[own], standing[own] = _lay_over(session, part, new, replace)
+    if changed := [slot for slot in slots if changes[slot.cells].any()]:
+        since = {s.asset_id: float(new.time[s.cells.start]) for s in reversed(changed) if s.late}
+        _void_summaries(session, since)
+        times, owners = new.time[changes], asset[changes]
+        rows = 1 + np.count_nonzero((times[1:] != times[:-1]) | (owners[1:] != owners[:-1]))
+        _note_change(session, fleet, int(rows), list(dict.fromkeys(s.asset_id for s in changed)))
 
-    touched = np.unique(row_of[changes])
-    packed = np.empty(asset.size, CELL)
-    packed["signal"], packed["quality"], packed["value"] = np.maximum(signal, 0), quality, value
-    stays = kept & (signal >= 0)
-    data = packed[stays].tobytes()
-    edges = np.append(0, np.cumsum(np.bincount(row_of, stays))).astype(np.int64) * CELL.itemsize
-    first = np.flatnonzero(opens_row)[touched]
-    rows = zip(
-        asset[first].tolist(),
-        time[first].tolist(),
-        (
-            data[a:b]
-            for a, b in zip(edges[touched].tolist(), edges[touched + 1].tolist(), strict=True)
-        ),
-        strict=True,
-    )
-    fresh: list[bulk.Row] = []
-    rewritten: list[bulk.Row] = []
-    for row, was_stored in zip(rows, row_was_stored[touched].tolist(), strict=True):
-        (rewritten if was_stored else fresh).append(row)
-    bulk.insert(session, fresh)
-    bulk.rewrite(session, rewritten)
-    if touched.size:
-        _count(session, fleet, int(touched.size))
-        assets.mark_stale(session, fleet, np.unique(asset[first]))
-
-    source = order - old.asset.size
-    clashes = np.zeros_like(differs) if replace else differs
+    clashes = np.flatnonzero(differs & (not replace))
     conflicts = [
         Conflict(
-            int(values.row[source[i]]),
-            values.assets[values.asset[source[i]]],
-            float(time[i]),
-            fleet.signal_names[signal[i]],
-            float(value[i]),
-            float(value[standing[i]]),
+            int(row[i]),
+            values.assets[asset[i]],
+            float(new.time[i]),
+            fleet.signal_names[new.signal[i]],
+            float(new.value[i]),
+            float(standing[i]),
         )
-        for i in np.flatnonzero(clashes)
+        for i in clashes[np.argsort(row[clashes], kind="stable")]
     ]
-    accepted = np.unique(values.row[source[changes]]).size
-    eventful = np.unique(values.row[source[changes | clashes]]).size
-    duplicates = np.unique(values.row).size - eventful
-    return Written(accepted, duplicates, sorted(conflicts, key=lambda conflict: conflict.row))
-
-
-def _as_one_row(fleet: Fleet, values: Values) -> bulk.NamedRow | None:
-    """`values`, if they are one row of signals that the fleet has: that needs no merging."""
-    if values.row[0] != values.row[-1]:
-        return None
-    names, signals = fleet.signal_names, values.signal.tolist()
-    keys = set(zip(values.asset.tolist(), values.time.tolist(), strict=True))
-    if len(keys) > 1 or NO_SIGNAL in signals:
-        return None
-    try:
-        places = [names.index(values.signals[signal]) for signal in signals]
-    except ValueError:
-        return None
-    if len(set(places)) < len(places):
-        return None
-    cells = sorted(zip(places, values.quality.tolist(), values.value.tolist(), strict=True))
-    asset, time = keys.pop()
-    return bulk.NamedRow(values.assets[asset], time + 0.0, np.array(cells, CELL).tobytes())
+    if changes.all():
+        return Written(_distinct(row))
+    eventful = _distinct(np.append(row[changes], row[clashes]))
+    return Written(_distinct(row[changes]), _distinct(row) - eventful, conflicts)
 
 
 def erase(session: Session, fleet: Fleet, asset_id: int, first: float, last: float) -> int:
     """Remove an asset's rows from time `first` to `last`, and say how many there were."""
-    rows = delete(Reading).where(Reading.asset_id == asset_id, Reading.time.between(first, last))
-    count = session.connection().execute(rows).rowcount
-    _count(session, fleet, count)
-    assets.mark_stale(session, fleet, [asset_id])
+    outlines = select(Chunk.id, Chunk.first, Chunk.last, Chunk.rows)
+    found = session.execute(
+        outlines.where(Chunk.asset_id == asset_id, Chunk.last >= first, Chunk.first <= last)
+    ).all()
+    spared = []
+    for data in chunks.by_id(
+        session, [c.id for c in found if c[1] < first or c[2] > last]
+    ).values():
+        cells = codec.unpack([data]).by_time()
+        spared += chunks.cut(asset_id, cells.take((cells.time < first) | (cells.time > last)))
+    count: int = sum(chunk.rows for chunk in found) - sum(chunk["rows"] for chunk in spared)
+    if count:
+        chunks.exchange(session, [chunk.id for chunk in found], spared)
+        _void_summaries(session, {asset_id: -np.inf})
+        _note_change(session, fleet, count, [asset_id])
     return count
 
 
@@ -172,68 +148,104 @@ def move(
     Where both have a value, the target's stands and the conflict is listed, unless `replace`.
     """
     name, total = session.get_one(Asset, target_id).name, Written()
-    first = select(Reading.time).where(Reading.asset_id == source_id).order_by(Reading.time)
-    while found := session.scalars(first.limit(_MOVED_AT_ONCE)).all():
-        times = np.array(found)
-        none = np.zeros(times.size, np.uint8)
-        ids = np.full(times.size, source_id)
-        own = _stored(session, _Cells(ids, times, ids, times, none))
+    for time, signal, quality, value in chunks.cells_in(chunks.between(session, source_id)):
+        row = np.unique(time, return_inverse=True)[1]
         values = Values(
-            np.searchsorted(times, own.time), [name], np.zeros_like(own.asset), own.time,
-            fleet.signal_names, own.signal, own.value, own.quality,
+            row, [name], np.zeros_like(row), time,
+            fleet.signal_names, signal.astype(np.int64), value, quality,
         )  # fmt: skip
         written = write(session, fleet, values, replace=replace)
         total.accepted += written.accepted
         total.duplicates += written.duplicates
         total.conflicts += written.conflicts
-        erase(session, fleet, source_id, found[0], found[-1])
+    erase(session, fleet, source_id, -np.inf, np.inf)
     return total
 
 
-@dataclass(frozen=True)
-class _Cells:
-    asset: Ints
-    time: Floats
-    signal: Ints
-    value: Floats
-    quality: NDArray[np.uint8]
+def _slots(
+    session: Session, fleet: Fleet, names: Sequence[str], asset: Ints, time: Floats
+) -> list[_Slot]:
+    """For cells in order of asset and time. It makes the assets that are new."""
+    edges = [0, *(np.flatnonzero(asset[1:] != asset[:-1]) + 1).tolist(), asset.size]
+    spans = {names[asset[start]]: (start, end) for start, end in pairwise(edges)}
+    ids: dict[str, int] = {}
+    stored: defaultdict[str, list[Any]] = defaultdict(list)
+    for some in in_chunks(list(spans)):
+        asked = {"fleet": fleet.id, "names": some, "since": float(time.min())}
+        for name, asset_id, *chunk in session.connection().execute(_FROM_THEN_ON, asked).all():
+            ids[name] = asset_id
+            stored[name] += [chunk] if chunk[0] is not None else []
+    if unknown := [name for name in spans if name not in ids]:
+        ids |= assets.ensure(session, fleet, unknown)
+    slots = []
+    for name, (start, end) in spans.items():
+        for chunk_id, first, last, size in sorted(stored[name], key=lambda chunk: chunk[1]):
+            inside = start + int(time[start:end].searchsorted(first))
+            after = start + int(time[start:end].searchsorted(last, "right"))
+            slots.append(_Slot(ids[name], slice(start, inside), True))
+            slots.append(_Slot(ids[name], slice(inside, after), True, chunk_id, size))
+            if (start := after) == end:
+                break
+        slots.append(_Slot(ids[name], slice(start, end)))
+    return [slot for slot in slots if slot.cells.stop > slot.cells.start]
 
-    @property
-    def columns(self) -> tuple[np.ndarray, ...]:
-        return self.asset, self.time, self.signal, self.value, self.quality
+
+def _parts(slots: list[_Slot]) -> Iterator[list[_Slot]]:
+    """A small upload may touch many chunks, which must not all be in memory at once."""
+    start = size = 0
+    for end, slot in enumerate(slots, 1):
+        size += slot.size
+        if size >= _STORED_AT_ONCE or end == len(slots):
+            yield slots[start:end]
+            start, size = end, 0
 
 
-def _count(session: Session, fleet: Fleet, rows: int) -> None:
-    """Add to the fleet's `readings_written` at once: it is all that most uploads would flush."""
-    total = session.connection().scalar(_COUNT, {"fleet": fleet.id, "rows": rows})
-    set_committed_value(fleet, "readings_written", total)
+def _lay_over(
+    session: Session, slots: list[_Slot], new: Cells, replace: bool
+) -> tuple[Bools, Bools, Floats]:
+    """Store the cells of `slots`, and give the last three members of their `Merged`."""
+    start, end = slots[0].cells.start, slots[-1].cells.stop
+    data = chunks.by_id(session, [slot.chunk_id for slot in slots if slot.chunk_id])
+    stored = {i: codec.unpack([data[s.chunk_id]]) for i, s in enumerate(slots) if s.chunk_id}
+    groups = np.repeat(np.arange(len(slots)), [s.cells.stop - s.cells.start for s in slots])
+    merged = merge(groups, new.take(slice(start, end)), stored, replace=replace)
+    edges = merged.groups.searchsorted(np.arange(len(slots) + 1)).tolist()
+    old, made = [], []
+    for slot, (first, last) in zip(slots, pairwise(edges), strict=True):
+        if (
+            not slot.chunk_id
+            or merged.changes[slot.cells.start - start : slot.cells.stop - start].any()
+        ):
+            old += [slot.chunk_id] if slot.chunk_id else []
+            made += chunks.cut(slot.asset_id, merged.cells.take(slice(first, last)))
+    chunks.exchange(session, old, made)
+    return merged.changes, merged.differs, merged.standing
 
 
-def _signal_places(fleet: Fleet, values: Values) -> Ints:
+def _distinct(rows: Ints) -> int:
+    return int(np.count_nonzero(np.bincount(rows - rows.min()))) if rows.size else 0
+
+
+def _void_summaries(session: Session, since: dict[int, float]) -> None:
+    if since:
+        session.connection().execute(_VOID, [{"asset": a, "since": t} for a, t in since.items()])
+
+
+def _note_change(session: Session, fleet: Fleet, rows: int, asset_ids: list[int]) -> None:
+    # At once, since the count is all that most uploads would flush.
+    session.connection().execute(_COUNT, {"fleet": fleet.id, "rows": rows})
+    set_committed_value(fleet, "readings_written", fleet.readings_written + rows)
+    assets.mark_stale(session, fleet, asset_ids)
+
+
+def _signal_places(fleet: Fleet, values: Values) -> NDArray[np.int16]:
     """Each of `values.signals`' place in the fleet, then -1, which the index -1 finds."""
     places = {name: place for place, name in enumerate(fleet.signal_names)}
-    for i in np.unique(values.signal[values.signal >= 0]).tolist():
-        places.setdefault(values.signals[i], len(places))
+    if not places.keys() >= set(values.signals):
+        for i in np.flatnonzero(np.bincount(values.signal + 1)[1:]).tolist():
+            places.setdefault(values.signals[i], len(places))
     if len(places) > MAX_SIGNALS:
         raise Problem(422, f"A fleet has {MAX_SIGNALS:,} signals at most. Split it.")
     if len(places) > len(fleet.signal_names):
         fleet.signal_names = list(places)
-    return np.array([*(places.get(name, -1) for name in values.signals), -1])
-
-
-def _stored(session: Session, new: _Cells) -> _Cells:
-    """The stored cells of the rows that `new` may touch; each row also gives one of signal -1."""
-    order = np.lexsort((new.time, new.asset))
-    asset, time = new.asset[order], new.time[order]
-    distinct = np.append(True, (asset[1:] != asset[:-1]) | (time[1:] != time[:-1]))
-    rows = bulk.stored_at(session, asset[distinct], time[distinct])
-    cells = np.frombuffer(b"".join(row[2] for row in rows), CELL)
-    row_of = np.repeat(np.arange(len(rows)), [len(row[2]) // CELL.itemsize for row in rows] or 0)
-    index = np.concatenate([np.arange(len(rows)), row_of])
-    return _Cells(
-        np.array([row[0] for row in rows], np.int64)[index],
-        np.array([row[1] for row in rows], np.float64)[index],
-        np.concatenate([np.full(len(rows), -1), cells["signal"]]),
-        np.concatenate([np.zeros(len(rows)), cells["value"]]),
-        np.concatenate([np.zeros(len(rows), np.uint8), cells["quality"]]),
-    )
+    return np.array([*(places.get(name, -1) for name in values.signals), -1], np.int16)

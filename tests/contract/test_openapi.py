@@ -14,7 +14,7 @@ _ORDER = {"PUT": 0, "POST": 1, "PATCH": 2, "GET": 3, "DELETE": 4}
 def example_request(api, template, operation, schemas):
     values = {}
     for parameter in operation.get("parameters", ()):
-        if parameter.get("required"):
+        if parameter.get("required") or "examples" in parameter["schema"]:
             values[parameter["name"]] = parameter["schema"].get("examples", ["no example"])[0]
     path = ""
     for segment in template.split("/")[1:]:

@@ -1,7 +1,7 @@
 import pytest
 from sqlalchemy import func, select
 
-from service.readings.tables import Reading
+from service.readings.tables import Chunk
 from tests.service.wear import gamma_rows, known_fleet
 from tests.services import ok, unique
 
@@ -73,7 +73,7 @@ def test_deleting_a_fleet_leaves_nothing_for_its_namesake(service, api):
 
     def stored_readings():
         with service.database().read() as session:
-            return session.scalar(select(func.count()).select_from(Reading))
+            return session.scalar(select(func.coalesce(func.sum(Chunk.rows), 0)))
 
     before = stored_readings()
     ok(api.delete(fleet), 204)

@@ -9,7 +9,7 @@ from service.core import migrating
 from service.core.database import Database
 from service.core.settings import Settings
 from service.fleets import operations as fleets
-from service.readings.tables import Reading
+from service.readings.tables import Chunk
 from tests.service.ingest.reading import utc
 
 
@@ -29,7 +29,7 @@ def test_a_message_without_a_time_is_new_unless_it_is_a_redelivery(session, payl
     for redelivered in (False, True, False):
         message = Message("t", payload, "pumps", "A", client="c", packet=7, redelivered=redelivered)
         store_message(session, fleet, message, "ns")
-        counts.append(session.scalar(select(func.count()).select_from(Reading)))
+        counts.append(session.scalar(select(func.sum(Chunk.rows))))
     assert counts == [1, 1, 2]
 
 
@@ -45,7 +45,7 @@ def test_a_message_without_a_time_is_new_unless_it_is_a_redelivery(session, payl
 def test_a_time_that_a_message_states_is_not_replaced_by_its_arrival(session, payload):
     fleet = fleets.ensure(session, "pumps")
     store_message(session, fleet, Message("t", payload, "pumps", "A"), "ns")
-    assert session.scalars(select(Reading.time)).all() == [utc(2026, 3, 1)]
+    assert session.scalars(select(Chunk.first)).all() == [utc(2026, 3, 1)]
     assert fleet.signal_names == ["wear"]
 
 

@@ -176,7 +176,7 @@ def test_a_dry_run_needs_no_fleet_and_leaves_none(api, table):
 
 def test_a_file_that_misses_the_fleets_signal_or_its_unit_brings_a_warning(embedded_api):
     fleet = embedded_api.fleet(signals={"wear": {"fail_above": 9, "unit": "mm"}})
-    for heading, cause in (("gap", "`rename`"), ("wear (in)", "not converted")):
+    for heading, cause in (("gap", "`rename`"), ("wear (bar)", "not converted")):
         result = embedded_api.upload(f"{fleet}/readings", f"asset,time,{heading}\nA,1,1")
         assert cause in result["warnings"][0]
 
