@@ -10,12 +10,14 @@ from fastapi import FastAPI
 from starlette.middleware import Middleware
 
 from prognostics.reading import limits
+from service.assets.corrections import AssetRenamed, AssetsMerging
 from service.assets.operations import AssetsOutdated, HistoryCorrected
 from service.assets.register import AssetsLeaving
 from service.batches import reactions as batches
 from service.batches.store import BatchesChanged
 from service.core.announcements import Reactions, subscribe
 from service.core.database import Database
+from service.events import reactions as events
 from service.events.store import EventsChanged
 from service.exports.middleware import CsvOnRequest
 from service.fleets import reactions as fleets
@@ -39,6 +41,7 @@ from service.policies.retuning import LoopOpened, LoopsSought
 from service.predictions import reactions as predictions
 from service.predictions.issuing import PredictionsDrafted, PredictionsIssued
 from service.readings.annotations import AnnotationChanged
+from service.readings import reactions as readings
 from service.recommendations import reactions as recommendations
 from service.recommendations.operations import RecommendationAnswered
 from service.systems import reactions as systems
@@ -126,9 +129,26 @@ REACTIONS: Reactions = {
         recommendations.forget_shared_advice,
         systems.keep_members,
     ],
-    AssetsLeaving: [loops.keep_actuators, systems.keep_assets],
-    HistoryCorrected: [models.refit_on_correction],
     AssetsOutdated: [models.refit_on_growth, lives.refresh_followers],
+    AssetsLeaving: [
+        loops.keep_actuators,
+        systems.keep_assets,
+        health.unlearn_assets,
+        recommendations.withdraw_advice,
+    ],
+    AssetsMerging: [
+        readings.move_readings,
+        batches.move_batches,
+        events.move_events,
+        recommendations.move_past_advice,
+    ],
+    AssetRenamed: [
+        loops.rename_actuator,
+        systems.rename_member,
+        health.rename_training_asset,
+        recommendations.rename_in_advice,
+    ],
+    HistoryCorrected: [models.refit_on_correction, track_record.score_again],
     EventsChanged: [health.recut_cycles, models.refit_on_events, lives.refresh_machines],
     BatchesChanged: [health.score_new_batches],
     AnnotationChanged: [health.apply_annotation],

@@ -8,7 +8,7 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from prognostics.reading.register import Entry
-from service.assets import operations, register
+from service.assets import corrections, operations, register
 from service.assets.schemas import AssetChange, AssetCosts, AssetView
 from service.assets.selection import AssetFilter
 from service.assets.tables import Asset
@@ -59,4 +59,6 @@ def change(session: Session, fleet: Fleet, name: str, body: AssetChange) -> Asse
     if "attributes" in given and body.attributes is None:
         attributes = dict.fromkeys(register.attributes_of(session, [asset.id]).get(asset.id, ()))
     register.write(session, fleet, [Entry(0, name, fields, attributes)], replace=True)
+    if "name" in given:
+        corrections.rename(session, fleet, asset, body.name)
     return views(session, [asset])[0]

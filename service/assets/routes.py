@@ -1,5 +1,9 @@
-from service.assets import editing, operations
-from service.assets.schemas import AssetChange, AssetView, LoadPlan
+from typing import Annotated
+
+from fastapi import Path
+
+from service.assets import corrections, editing, operations
+from service.assets.schemas import AssetChange, AssetView, LoadPlan, Merger
 from service.assets.selection import Filtered
 from service.fleets import operations as fleets
 from service.http.paging import Page, Paging
@@ -30,6 +34,33 @@ def change_asset(
     """Edit an asset's entry in the register. All that rests on it follows."""
     with db.write() as session:
         return editing.change(session, fleets.lock(session, fleet), asset, body)
+
+
+@router.delete("/fleets/{fleet}/assets/{asset}", status_code=204)
+def delete_asset(
+    fleet: PathName, asset: Annotated[PathName, Path(examples=["L98"])], caller: Operator, db: Db
+) -> None:
+    """Delete an asset with its data, predictions and advice. This cannot be undone.
+
+    It is for one that was made by mistake. One that has left service is better `retired`.
+    """
+    with db.write() as session:
+        corrections.remove(session, fleets.lock(session, fleet), asset)
+
+
+@router.post("/fleets/{fleet}/assets/{asset}/merge")
+def merge_asset(
+    fleet: PathName,
+    asset: Annotated[PathName, Path(examples=["L-99"])],
+    body: Merger,
+    caller: Operator,
+    db: Db,
+) -> AssetView:
+    """Give all of an asset's data to another, and delete it. Answers with the one that stays."""
+    with db.write() as session:
+        owner = fleets.lock(session, fleet)
+        kept = corrections.merge(session, owner, asset, body.into, body.on_conflict)
+        return editing.views(session, [kept])[0]
 
 
 @router.put("/fleets/{fleet}/assets/{asset}/load")

@@ -1,5 +1,5 @@
 from collections.abc import Mapping, Sequence
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
@@ -44,6 +44,8 @@ class AssetChange(Schema):
 
     model_config = examples({"location": "north/line 2", "criticality": "A"})
 
+    name: Name = Field(default="", json_schema_extra=lambda schema: schema.pop("default", None))
+    """A new name, which no other asset has. All its data go with it."""
     attributes: dict[Name, Value | None] | None = Field(default=None, max_length=limits.ATTRIBUTES)
     """Only those that are named change."""
     location: Annotated[Name, AfterValidator(location_path)] | None = None
@@ -57,6 +59,15 @@ class AssetChange(Schema):
     """In the fleet's `time_unit`. With it, a prediction also has `days`."""
     retired: bool = False
     """A retired asset gets no prediction or advice. Its history still teaches the model."""
+
+
+class Merger(Schema):
+    model_config = examples({"into": "L99"})
+
+    into: Name
+    """The asset that stays."""
+    on_conflict: Literal["refuse", "keep", "replace"] = "refuse"
+    """Where both have another value at one time: `keep` that of `into`, or `replace` it."""
 
 
 class LoadStep(Schema):

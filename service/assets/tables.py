@@ -38,6 +38,9 @@ class Asset(Base):
     endings: Mapped[str] = mapped_column(default="")
     """A digest of how and when its lives have ended, as of the last refresh."""
 
+    thinned_to: Mapped[int] = mapped_column(default=0, server_default="0")
+    """The latest of its predictions that thinning has looked at and kept."""
+
     location: Mapped[str | None]
     """A path, such as `site/line/machine`. This and what follows are the register."""
     external_id: Mapped[str | None]

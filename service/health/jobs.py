@@ -73,6 +73,7 @@ def learn(attempt: Attempt, job: LearnIndex) -> None:
         stored = active.request if active else {"method": "auto"}
         request, old = IndexRequest.model_validate(stored), active and operations.load(active)
         cycles = learning.stored_cycles(session, fleet, request.assets)
+        mistaken = active is not None and learning.has_lost_an_asset(session, active)
     asked = state.requests_made
     if not state.learns or not learning.finished(fleet, cycles):
         return
@@ -93,6 +94,8 @@ def learn(attempt: Attempt, job: LearnIndex) -> None:
         active and old and old.thresholds.failure and not learning.was_premature(active, cycles)
     )
     index, better, reason = found.index, True, "The fleet had no index from a whole cycle."
+    if mistaken:
+        settled, reason = False, "The last index had learnt from an asset that is gone."
     with attempt.write() as session:
         fleet = fleets.lock_by_id(session, fleet.id)
         if active and old and settled:

@@ -157,6 +157,12 @@ def _load(db: Database, ids: Ints, positions: Ints) -> Iterator[Trace]:
         yield from (found[batch_id] for batch_id in chunk)
 
 
+def has_lost_an_asset(session: Session, active: IndexVersion) -> bool:
+    """Whether `active` learnt from an asset that was deleted or merged since."""
+    sources = {seen["asset_id"] for seen in active.cycles}
+    return len(session.scalars(select(Asset.id).where(Asset.id.in_(sources))).all()) < len(sources)
+
+
 def was_premature(active: IndexVersion, cycles: Sequence[StoredCycle]) -> bool:
     """Whether `active` learnt from a cycle that was still running, or only partly uploaded."""
     return any(

@@ -7,8 +7,11 @@ from sqlalchemy.orm import Session
 from prognostics.cautions import Caution, CautionKind
 from prognostics.chain.drafting import Draft
 from prognostics.health import HEALTH
+from service.assets.corrections import AssetRenamed
+from service.assets.register import AssetsLeaving
 from service.batches.store import BatchesChanged
 from service.batches.tables import Batch
+from service.core.problems import Problem
 from service.core.tables import Json
 from service.events.store import EventsChanged
 from service.events.tables import Event
@@ -100,6 +103,38 @@ def apply_annotation(session: Session, changed: AnnotationChanged) -> None:
     session.execute(update(Value).where(retired, Value.issued).values(issued=False))
     operations.outdate(session, changed.fleet, {note.asset_id: note.time})[0].countdown = 0
     operations.consider_learning(session, changed.fleet, state)
+
+
+def unlearn_assets(session: Session, leaving: AssetsLeaving) -> None:
+    """An index that learnt from an asset is fitted again when that goes, or else it must stay."""
+    fleet, state = leaving.fleet, operations.state_of(session, leaving.fleet)
+    version = operations.active(session, fleet) if state else None
+    if leaving.how == "retired" or state is None or version is None:
+        return
+    sources, asset = {cycle["asset_id"] for cycle in version.cycles}, leaving.assets[0]
+    if asset.id not in sources:
+        return
+    if leaving.how == "deleted" and (not state.learns or sources == {asset.id}):
+        raise Problem(
+            409,
+            f"Asset {asset.name!r} cannot be deleted while health index {version.id} rests on its "
+            "batches. Fit an index on other `assets` first, or retire the asset.",
+        )
+    if leaving.how == "merged" and asset.name in (version.request.get("assets") or ()):
+        raise Problem(
+            409,
+            f"Asset {asset.name!r} cannot be merged while it is among the `assets` of health index "
+            f"{version.id}. Fit an index without that list first.",
+        )
+    state.basis = None
+    operations.consider_learning(session, fleet, state)
+
+
+def rename_training_asset(session: Session, renamed: AssetRenamed) -> None:
+    for version in session.scalars(select(IndexVersion).filter_by(fleet_id=renamed.fleet.id)):
+        if renamed.previous in (named := version.request.get("assets") or ()):
+            named = [renamed.asset.name if each == renamed.previous else each for each in named]
+            version.request = version.request | {"assets": named}
 
 
 def describe_index(session: Session, drafted: PredictionsDrafted) -> None:

@@ -54,7 +54,12 @@ async def post_events(fleet: PathName, caller: Ingester, request: Request, db: D
 
 @router.post(
     "/fleets/{fleet}/assets",
-    openapi_extra=documented([{"asset": "L99", "location": "north/line 2", "criticality": "A"}]),
+    openapi_extra=documented(
+        [
+            {"asset": "L98", "location": "north/line 1", "criticality": "B"},
+            {"asset": "L-99", "location": "north/line 2", "criticality": "A"},
+        ]
+    ),
 )
 async def post_assets(fleet: PathName, caller: Operator, request: Request, db: Db) -> UploadResult:
     """Store the register: a row an asset, which is made if it is new.

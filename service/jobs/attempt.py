@@ -12,7 +12,7 @@ from sqlalchemy.orm import Session
 from prognostics.storage import jsonable
 from service.core.database import Database
 from service.core.tables import Json
-from service.jobs import operations
+from service.jobs import leases, operations
 from service.jobs.payload import Payload
 from service.jobs.tables import Job
 
@@ -66,6 +66,20 @@ class Attempt:
                 result = result.model_dump(mode="json", by_alias=True)
             job.result, job.result_url = jsonable(result), self.result_url
             operations.end(session, job, "succeeded", forget=self._routine)
+        self.closed = True
+
+    def others_wait(self) -> bool:
+        """Whether another job of this queue could start, if a worker were free."""
+        with self.db.read() as session:
+            return leases.next_ready(session, self.job.queue) is not None
+
+    def give_way(self) -> None:
+        """Go to the back of the queue; the task then returns, and later runs again from its start.
+
+        For long work that has stored what it has done so far.
+        """
+        with self.db.write() as session:
+            leases.requeue(session, self.held(session))
         self.closed = True
 
     def fan_out(self, payloads: Sequence[Payload]) -> None:

@@ -80,6 +80,13 @@ def retry(session: Session, job: Job, problem: Problem, *, counts: bool = True) 
     operations.wake(session, job.queue, job.id)
 
 
+def requeue(session: Session, job: Job) -> None:
+    """Put the locked `job` behind those that wait. It got somewhere, so its tries start anew."""
+    job.status, job.attempts, job.due_at = "queued", 0, now()
+    job.lease = job.lease_until = job.sent_at = None
+    operations.wake(session, job.queue, job.id)
+
+
 def any_neglected(session: Session) -> bool:
     """Whether `reclaim` or `resend` would find anything."""
     return bool(session.scalar(_NEGLECTED))

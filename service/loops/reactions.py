@@ -2,6 +2,7 @@ from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
 from prognostics.control.report import Tuning
+from service.assets.corrections import AssetRenamed
 from service.assets.register import AssetsLeaving
 from service.assets.tables import Asset
 from service.core.database import in_chunks
@@ -65,6 +66,18 @@ def keep_actuators(session: Session, leaving: AssetsLeaving) -> None:
                 f"Asset {seat[0]!r} cannot be {leaving.how} while it is an actuator of the loop "
                 f"{seat[1]!r}. Take it out of the loop first.",
             )
+
+
+def rename_actuator(session: Session, renamed: AssetRenamed) -> None:
+    if (seat := session.get(LoopActuator, renamed.asset.id)) is None:
+        return
+    row = session.get_one(Loop, seat.loop_id, with_for_update={"key_share": True})
+    old, new = (renamed.fleet.name, renamed.previous), {"asset": renamed.asset.name}
+    actuators = [
+        each | new if (each["fleet"], each["asset"]) == old else each
+        for each in row.definition["actuators"]
+    ]
+    row.definition = row.definition | {"actuators": actuators}
 
 
 def offer_for_retuning(session: Session, sought: LoopsSought) -> None:

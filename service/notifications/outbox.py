@@ -25,6 +25,7 @@ Kind = Literal[
     "model.trained",
     "job.failed",
     "system.assessed",
+    "asset.corrected",
 ]
 
 PREFIX = "wearcast."

@@ -13,7 +13,7 @@ from service.core.tables import now
 from service.fleets.tables import Fleet
 from service.jobs.schemas import JobStatus
 from service.jobs.tables import Job, Queue
-from service.operations import presence
+from service.operations import lag, presence
 from service.track_record.tables import TrackRecord
 from service.webhooks.tables import Delivery, Webhook
 
@@ -63,6 +63,9 @@ def _fleets(session: Session) -> Iterator[Metric]:
     ages = {(name,): _seconds_since(oldest) for name, _, oldest in rows}
     yield _gauge("staleness_seconds", "How long the oldest has waited.", ["fleet"], ages)
 
+    behind = {(name,): int(flag) for name, flag in lag.behind(session).items()}
+    meaning = "1 while data have awaited a prediction for longer than WEARCAST_BEHIND_SECONDS."
+    yield _gauge("predictions_behind", meaning, ["fleet"], behind)
     by_status = select(Fleet.name, Asset.status, func.count()).join(Asset)
     found = session.execute(by_status.group_by(Fleet.name, Asset.status))
     assets = {(name, status): count for name, status, count in found}

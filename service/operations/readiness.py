@@ -11,7 +11,7 @@ from service.core.migrating import SchemaMismatch, require_current
 from service.core.problems import Problem
 from service.http.web import View
 from service.jobs.tables import Queue
-from service.operations import presence
+from service.operations import lag, presence
 
 _LEAST_FREE_BYTES = 4 * 2**20
 _FULL_SECONDS = 30  # long enough for a few probes to see it
@@ -40,13 +40,18 @@ def check(db: Database) -> Readiness:
     with db.read() as session:
         if not db.embedded and session.scalar(_READ_ONLY):
             raise Problem(503, "The database takes no writes: it is a standby, or set read-only.")
-        alive = presence.alive(session)
+        alive, behind = presence.alive(session), sum(lag.behind(session).values())
     if db.ran_out_of_disk(_FULL_SECONDS):
         raise Problem(503, f"The database ran out of disk space in the last {_FULL_SECONDS} s.")
     workers = {queue: alive[queue] for queue in get_args(Queue)}
     problems = [f"No worker serves the {queue} queue." for queue, n in workers.items() if not n]
     if db.settings.redis_url and not _redis_answers(db.settings.redis_url.get_secret_value()):
         problems.append("Redis does not answer. Jobs wait in the database until it does.")
+    if behind:  # no key is needed here, so no fleet is named
+        problems.append(
+            f"Predictions are falling behind: in {behind:,} fleet(s), data have waited for more "
+            f"than {lag.allowed_seconds():g} s."
+        )
     return Readiness(status="degraded" if problems else "ok", problems=problems, workers=workers)
 
 

@@ -18,7 +18,8 @@ _AT_A_TIME = 2000
 class Retention(Environment):
     keep_jobs_days: float = Field(default=30, gt=0, le=36500)
     keep_predictions_days: float | None = Field(default=None, gt=0, le=36500)
-    """Unset, every prediction is kept. An asset's current one always is."""
+    """Unset, predictions are only thinned. An asset's current one is always kept."""
+    thin_predictions_after_hours: float = Field(default=24, gt=0, le=876_000)
 
 
 def prune(session: Session, retention: Retention) -> bool:

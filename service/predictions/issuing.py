@@ -4,6 +4,7 @@ import hashlib
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 
 from sqlalchemy import bindparam, select
 from sqlalchemy.orm import Session
@@ -70,8 +71,9 @@ def issue(
     model_id: int | None,
     drafts: Mapping[int, Draft],
     versions: Mapping[int, int],
+    read_at: datetime,
 ) -> None:
-    """Store `drafts`, made from the assets' data at `versions`, in the locked `fleet`."""
+    """Store `drafts`, made from data at `versions` and `read_at`, in the locked `fleet`."""
     found = session.execute(_CURRENT, {"ids": list(drafts)})
     rows = [(asset, last) for asset, last in found if versions[asset.id] > asset.predicted_version]
     if not rows:
@@ -95,8 +97,8 @@ def issue(
         asset.prediction_id, asset.status = each.prediction.id, each.draft.status
         asset.urgency, asset.life_left_share, asset.median = _sort_keys(each.prediction, axis)
         asset.predicted_version = versions[asset.id]
-        if asset.predicted_version == asset.version:
-            asset.stale_since = None
+        # Under steady ingestion an asset is never fresh, but what it lacks is recent.
+        asset.stale_since = None if asset.predicted_version == asset.version else read_at
     fleet.endings_seen += any(each.endings_changed for each in issued)
     announce(session, PredictionsIssued(fleet, issued))
 

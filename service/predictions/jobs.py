@@ -11,6 +11,7 @@ from service.assets.operations import Refresh, request_refresh
 from service.core.announcements import announce
 from service.core.database import in_chunks
 from service.core.problems import Problem, invalid
+from service.core.tables import now
 from service.fleets import operations as fleets
 from service.fleets.tables import Fleet
 from service.fleets.time_axis import TimeAxis
@@ -36,11 +37,20 @@ def refresh(attempt: Attempt, job: Refresh) -> None:
             _refit_if_due(session, fleets.lock_by_id(session, fleet_id))
     for done, group in enumerate(in_chunks(stale, _ASSETS_AT_ONCE)):
         attempt.progress(done * _ASSETS_AT_ONCE / len(stale), "predicting")
-        _refresh_group(attempt, fleet_id, group, last=(done + 1) * _ASSETS_AT_ONCE >= len(stale))
+        last = (done + 1) * _ASSETS_AT_ONCE >= len(stale)
+        issued = _refresh_group(attempt, fleet_id, group, last)
+        if not last and attempt.others_wait():  # fleets take turns, a group each
+            with attempt.write() as session:
+                _refit_if_due(session, fleets.lock_by_id(session, fleet_id))
+            if issued:  # else whatever they wait for will ask for the next refresh
+                attempt.give_way()
+            return
 
 
-def _refresh_group(attempt: Attempt, fleet_id: int, asset_ids: Sequence[int], last: bool) -> None:
+def _refresh_group(attempt: Attempt, fleet_id: int, asset_ids: Sequence[int], last: bool) -> bool:
+    """Says whether the predictions were issued, and not held back for a new model."""
     keep_up(attempt, fleet_id, asset_ids)
+    read_at, issued = now(), True
     with attempt.db.read() as session:
         fleet = fleets.get_by_id(session, fleet_id)
         model_id = models.usable_id(session, fleet)
@@ -60,18 +70,20 @@ def _refresh_group(attempt: Attempt, fleet_id: int, asset_ids: Sequence[int], la
     with attempt.finish() if last else attempt.write() as session:
         fleet = fleets.lock_by_id(session, fleet_id)
         if fleets.model_digest(fleet) != digest:
-            return  # whoever changed the limits has queued the next refresh
+            return False  # whoever changed the limits has queued the next refresh
         if model_id is None:
             has_model = _refit_if_due(session, fleet)
             # A failure is news at once. "No model" is not, when one is on its way.
             if fit_was_pending or has_model or models.pending_jobs(session, fleet):
+                issued = False
                 drafts = {key: draft for key, draft in drafts.items() if draft.status in _CERTAIN}
-        issue(session, fleet, model_id, drafts, {row.id: row.version for row in rows})
+        issue(session, fleet, model_id, drafts, {row.id: row.version for row in rows}, read_at)
         if last:
             _refit_if_due(session, fleet)
         if last and drafts:
             for trainee in models.trained_on(session, fleet):
                 request_refresh(session, trainee)
+    return issued
 
 
 def _refit_if_due(session: Session, fleet: Fleet) -> bool:
@@ -86,7 +98,9 @@ def forecast(attempt: Attempt, job: Forecast) -> None:
     request = job.request
     with attempt.db.read() as session:
         fleet = fleets.get_by_id(session, job.fleet_id)
-        [asset] = operations.assets_by_id(session, [job.asset_id])
+        asset = next(iter(operations.assets_by_id(session, [job.asset_id])), None)
+        if asset is None:
+            raise Problem(404, "The asset was deleted.")
         if request.model is None:
             model_id, trained = models.load_active(session, fleet)
         else:

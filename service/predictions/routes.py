@@ -9,11 +9,12 @@ from service.http.paging import Page, Paging
 from service.http.web import Db, Name, PathName, api_router
 from service.jobs.waiting import WAITS, JobAnswer, job_route, wait_while
 from service.keys.access import Operator, Reader
-from service.predictions import operations
+from service.predictions import operations, summing
 from service.predictions.forecasts import ForecastRequest, request_forecast
 from service.predictions.operations import Asked, Listing
 from service.predictions.schemas import PredictionPage, PredictionView
 from service.predictions.staleness import FRESH
+from service.predictions.summing import SummaryView, Summing
 
 router = api_router("Predictions")
 
@@ -99,6 +100,23 @@ def list_all_predictions(
     """The same across fleets. Units differ, so urgency is the share of the life that is left."""
     with db.read() as session:
         return _json(listing.across_fleets(session, caller, fleet))
+
+
+Summed = Annotated[Summing, Depends()]
+
+
+@router.get("/fleets/{fleet}/summary", dependencies=[FRESH], openapi_extra=WAITS)
+def sum_up_fleet(fleet: PathName, asked: Summed, caller: Reader, db: Db) -> SummaryView:
+    """Counts by status, expected failures and their cost, by location or by any attribute."""
+    with db.read() as session:
+        return summing.of_fleet(session, asked, fleets.get(session, fleet))
+
+
+@router.get("/summary")
+def sum_up_all_fleets(asked: Summed, caller: Reader, db: Db) -> SummaryView:
+    """The same across fleets."""
+    with db.read() as session:
+        return summing.across_fleets(session, asked, caller)
 
 
 @router.post("/fleets/{fleet}/assets/{asset}/forecasts", **job_route(PredictionView, created=False))

@@ -8,7 +8,7 @@ from service.core.tables import NEVER_REUSE_IDS, Base, Json, now
 
 
 class Prediction(Base):
-    """Never changed once written. `Asset.prediction_id` names the current one."""
+    """`Asset.prediction_id` names the current one. Only `thinning` changes one."""
 
     __tablename__ = "predictions"
     __table_args__ = (Index(None, "asset_id", "id"), NEVER_REUSE_IDS)

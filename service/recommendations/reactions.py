@@ -1,6 +1,6 @@
 """Advice on wear follows each prediction, in the same transaction."""
 
-from sqlalchemy import select
+from sqlalchemy import select, update
 from sqlalchemy.orm import Session
 
 from prognostics.cautions import cautioned
@@ -18,6 +18,9 @@ from prognostics.life import RemainingLife
 from prognostics.maintenance.advice import Advice
 from prognostics.maintenance.costs import Costs
 from prognostics.maintenance.policy import Rule
+from service.assets.corrections import AssetRenamed, AssetsMerging
+from service.assets.register import AssetsLeaving
+from service.core.database import in_chunks
 from service.fleets.operations import FleetDeleting
 from service.fleets.schemas import FleetSettings
 from service.fleets.tables import Fleet
@@ -124,6 +127,27 @@ class _Adviser:
                 "retunings": len(retunings(draft.life)),
             },
         )
+
+
+def withdraw_advice(session: Session, leaving: AssetsLeaving) -> None:
+    """Whoever holds a work order for one of these assets is told."""
+    for chunk in in_chunks(leaving.assets):
+        targets = [Target("wear", leaving.fleet, asset) for asset in chunk]
+        desk = Desk(session, targets)
+        for target in targets:
+            desk.close(target, f"The asset was {leaving.how}.")
+        desk.commit()
+
+
+def rename_in_advice(session: Session, renamed: AssetRenamed) -> None:
+    own = update(Recommendation).where(Recommendation.asset_id == renamed.asset.id)
+    session.execute(own.values(asset=renamed.asset.name))
+
+
+def move_past_advice(session: Session, merging: AssetsMerging) -> None:
+    """It is closed by now, and keeps the record of its answers and work orders."""
+    own = update(Recommendation).where(Recommendation.asset_id == merging.source.id)
+    session.execute(own.values(asset_id=merging.target.id, asset=merging.target.name, slot=None))
 
 
 def forget_shared_advice(session: Session, deleting: FleetDeleting) -> None:

@@ -1,6 +1,9 @@
+from copy import deepcopy
+
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
+from service.assets.corrections import AssetRenamed
 from service.assets.register import AssetsLeaving
 from service.core.database import in_chunks
 from service.core.problems import Problem
@@ -44,3 +47,27 @@ def keep_assets(session: Session, leaving: AssetsLeaving) -> None:
                 f"Asset {asset!r} cannot be {leaving.how} while these systems read it: {systems}. "
                 "Change or delete them first.",
             )
+
+
+def rename_member(session: Session, renamed: AssetRenamed) -> None:
+    """A system may have awaited an asset of the new name, too."""
+    fleet, old, new = renamed.fleet, renamed.previous, renamed.asset.name
+    reading = select(Member.system_id).where(
+        Member.fleet_id == fleet.id, Member.asset.in_([old, new])
+    )
+    for system in session.scalars(
+        operations.locking(select(System).where(System.id.in_(reading)))
+    ).all():
+        member, awaited = (session.get(Member, (system.id, fleet.id, name)) for name in (old, new))
+        if member and awaited:
+            raise Problem(
+                409, f"System {system.name!r} reads both {old!r} and {new!r}. Change it first."
+            )
+        if member:
+            member.asset, definition = new, deepcopy(system.definition)
+            for component in definition["components"].values():
+                for prognosis in component.get("prognoses", ()):
+                    if (prognosis.get("fleet"), prognosis.get("asset")) == (fleet.name, old):
+                        prognosis["asset"] = new
+            system.definition = definition
+        operations.note_change(session, system)

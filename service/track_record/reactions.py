@@ -1,6 +1,7 @@
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
+from service.assets.operations import HistoryCorrected
 from service.predictions.issuing import PredictionsDrafted, PredictionsIssued
 from service.track_record.operations import POOR_RECORD, request_update
 from service.track_record.tables import TrackRecord
@@ -9,6 +10,11 @@ from service.track_record.tables import TrackRecord
 def score_ended_lives(session: Session, news: PredictionsIssued) -> None:
     if any(each.endings_changed and each.previous is not None for each in news.issued):
         request_update(session, news.fleet)
+
+
+def score_again(session: Session, corrected: HistoryCorrected) -> None:
+    if session.get(TrackRecord, corrected.fleet.id) is not None:
+        request_update(session, corrected.fleet)
 
 
 def warn_of_a_poor_record(session: Session, drafted: PredictionsDrafted) -> None:

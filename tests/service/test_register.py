@@ -191,3 +191,40 @@ def test_every_list_and_export_is_filtered_by_the_register(api):
         for path in ("predictions.csv", "recommendations.csv"):
             rows = csv.DictReader(io.StringIO(api.get(f"{fleet}/{path}", params=asked).text))
             assert sorted(row["asset"] for row in rows) == expected.split()
+
+
+def test_a_summary_adds_up_the_predictions_by_any_part_of_the_register(api):
+    fleet = registered_fleet(api)
+    found = api.items(f"{fleet}/predictions", horizon=8)
+    chance = {each["asset"]: each["failure_probability"]["value"] for each in found}
+
+    summary = api.fresh(f"{fleet}/summary", by="location.1", horizon=8)
+
+    groups = {item["group"]: item for item in summary["items"]}
+    assert {name: g["statuses"]["ok"] for name, g in groups.items()} == {
+        "north": 2,
+        "south": 1,
+        None: 1,
+    }
+    assert groups["north"]["expected_failures"] == pytest.approx(chance["u0"] + chance["u1"])
+    assert groups["north"]["expected_cost"] == pytest.approx(10 * chance["u0"] + 500 * chance["u1"])
+    assert summary["total"]["expected_failures"] == pytest.approx(sum(chance.values()))
+    by_size = api.fresh(f"{fleet}/summary", by="Size", location="*/line 1")["items"]
+    assert [(item["group"], item["assets"]) for item in by_size] == [("11", 1), ("7.5", 1)]
+    assert "Make" in ok(api.get(f"{fleet}/summary", params={"by": "colour"}), 422)["detail"]
+
+
+def test_across_fleets_a_horizon_needs_one_unit_and_days_need_a_usage(api):
+    fleets = [known_fleet(api, time_unit=unit) for unit in ("hours", "cycles")]
+    for fleet in fleets:
+        api.upload(f"{fleet}/readings", gamma_rows(units=2, steps=8))
+        ok(api.patch(f"{fleet}/assets/u0", json={"usage_per_day": 4}))
+        chance = api.items(f"{fleet}/predictions", horizon=8, sort="asset")[0][
+            "failure_probability"
+        ]
+    reader = api.with_key("read", [fleet.rpartition("/")[2] for fleet in fleets])
+
+    assert "cycles and hours" in ok(reader.get("/v1/summary?horizon=8"), 422)["detail"]
+    total = ok(reader.get("/v1/summary?days=2&by=fleet"))["total"]
+    assert (total["assets"], total["without_horizon"], total["expected_cost"]) == (4, 2, None)
+    assert total["expected_failures"] == pytest.approx(2 * chance["value"])
