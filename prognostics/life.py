@@ -21,6 +21,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
+from prognostics._curves import areas, fine_curves, gauss_nodes
 from prognostics._knots import EDGE, ROUNDING, find_knots
 from prognostics.arrays import Floats
 from prognostics.errors import InvalidInput
@@ -29,8 +30,6 @@ NEGLIGIBLE = 1e-6
 """A chance of never failing below this leaves the mean finite: it is then the mean life of the
 units that do fail. Any model with an uncertain rate has some such chance, often near 1e-30."""
 
-_FLOOR = 38.0  # |z| at which Phi underflows
-_SUBDIVISIONS = 16
 _HEADER = struct.Struct("<B?d")
 _FORMAT = 1
 
@@ -69,11 +68,13 @@ class RemainingLife:
     def from_table(cls, times: ArrayLike, cdf: ArrayLike, *, never_fails: float = 0.0) -> Self:
         """The smooth law through P(RUL <= times) = cdf, for increasing positive times."""
         t, probability = _checked(times, cdf)
+        return cls._from_scores(t[t > 0], _scores(probability, never_fails)[t > 0], never_fails)
+
+    @classmethod
+    def _from_scores(cls, t: Floats, z: Floats, never_fails: float) -> Self:
         if never_fails >= 1:
             return cls.never()
-        z = ndtri(np.clip(np.maximum.accumulate(probability) / (1 - never_fails), 0, 1))
-        t, z = t[t > 0], z[t > 0]
-        inside = np.flatnonzero(np.abs(z) < EDGE)
+        inside = (np.abs(z) < EDGE).nonzero()[0]
         if inside.size >= 2 and z[inside[-1]] > z[inside[0]]:
             # A table that ends abruptly (a histogram, a bounded law) keeps the knot that says so.
             first = inside[0] - (inside[0] > 0 and z[inside[0]] > 2 - EDGE)
@@ -81,7 +82,7 @@ class RemainingLife:
         else:
             first = max(np.searchsorted(z, -EDGE, "right") - 1, 0)
             last = min(np.searchsorted(z, EDGE), z.size - 1)
-        t, z = t[first : last + 1], np.clip(z[first : last + 1], -EDGE, EDGE)
+        t, z = t[first : last + 1], np.minimum(np.maximum(z[first : last + 1], -EDGE), EDGE)
         if t.size and z[-1] > z[0]:
             return cls(t, z, float(never_fails))
         if not t.size or z[0] >= EDGE:
@@ -161,7 +162,7 @@ class RemainingLife:
         lower, upper = self.quantile(np.array([(1 - level) / 2, (1 + level) / 2]))
         return float(lower), float(upper)
 
-    @property
+    @cached_property
     def mean(self) -> float:
         """E[RUL]; `inf` where the chance of never failing is not `NEGLIGIBLE`.
 
@@ -171,7 +172,11 @@ class RemainingLife:
         if self.never_fails > NEGLIGIBLE:
             return np.inf
         mean = float(self._area[1][-1])
-        return mean if self.stepped or mean <= self.quantile(0.995) else np.inf
+        if self.stepped:
+            return mean
+        log_times, scores = self._curve
+        longest = np.interp(ndtri(0.995 / (1 - self.never_fails)), scores, log_times)
+        return mean if mean <= np.exp(longest) else np.inf
 
     @overload
     def restricted_mean(self, cap: float) -> float: ...
@@ -242,44 +247,22 @@ class RemainingLife:
     @cached_property
     def _curve(self) -> tuple[Floats, Floats]:
         """(log t, z) on a grid so fine that straight lines serve both `cdf` and its inverse."""
-        x, z = np.log(self.times), self.scores
-        width, rise = np.maximum(np.diff(x), 1e-300), np.diff(z)
-        slope = rise / width
-        tangent = _monotone_tangents(width, slope)
-        s = np.arange(_SUBDIVISIONS) / _SUBDIVISIONS
-        cubic = (
-            z[:-1, None]
-            + rise[:, None] * (s * s * (3 - 2 * s))
-            + (width * tangent[:-1])[:, None] * (s * (1 - s) ** 2)
-            - (width * tangent[1:])[:, None] * (s * s * (1 - s))
-        )
-        # A flat end would put mass at zero or at infinity: bound how far each tail stretches.
-        before = (_FLOOR + z[0]) / max(slope[0], 1e-3)
-        beyond = (_FLOOR - z[-1]) / max(slope[-1], 0.5)
-        tail = np.linspace(0, 1, 65)[1:] ** 3
-        log_times = [x[:1] - before, (x[:-1, None] + width[:, None] * s).ravel(), x[-1:]]
-        scores = [np.array([-_FLOOR]), cubic.ravel(), z[-1:], z[-1] + (_FLOOR - z[-1]) * tail]
-        return (
-            np.concatenate([*log_times, x[-1] + beyond * tail]),
-            np.maximum.accumulate(np.concatenate(scores)),
-        )
+        log_times, scores = fine_curves(self.times[None], self.scores[None])
+        return log_times[0], scores[0]
 
     @cached_property
     def _area(self) -> tuple[Floats, Floats]:
         """Times from 0, and the area under the failing units' survival curve up to each."""
-        if self.stepped:
-            times = np.append(0.0, self.times)
-        else:
-            # Halvings towards zero, for a table that starts at a sizeable probability.
-            early = self.times[0] * 0.5 ** np.arange(20, 0, -1)
-            times = np.concatenate([[0.0], early, np.exp(self._curve[0][1:])])
+        if not self.stepped:
+            times, area = areas(self._curve[0][None], self._curve[1][None])
+            return times[0], area[0]
+        times = np.append(0.0, self.times)
         return times, np.append(0.0, np.cumsum(self._integral(times[:-1], times[1:])))
 
     def _integral(self, start: Floats, end: Floats) -> Floats:
         """The failing units' survival, integrated over spans that hold no knot."""
-        middle, half = (start + end) / 2, (end - start) / 2
-        node = half / np.sqrt(3)  # two-point Gauss rule
-        return half * (ndtr(-self._score(middle - node)) + ndtr(-self._score(middle + node)))
+        half, (first, second) = gauss_nodes(start, end)
+        return half * (ndtr(-self._score(first)) + ndtr(-self._score(second)))
 
 
 def tabulate(
@@ -304,12 +287,13 @@ def tabulate(
     if not ((scale > 0) & np.isfinite(scale)).all():
         raise InvalidInput(f"scales must be positive and finite, got {scale}", field="scales")
     times, probability, reach = find_knots(cdf, scale, knots)
+    if not np.isfinite(times).all():
+        raise InvalidInput("times must be finite, not negative, and increasing", field="times")
     distinct = np.diff(times, axis=1, append=np.inf) > 0
     never = np.where(reach > 1 - ROUNDING, 0.0, 1 - reach)
-    return [
-        RemainingLife.from_table(t[keep], p[keep] * ((1 - n) / r), never_fails=n)
-        for t, p, keep, n, r in zip(times, probability, distinct, never, reach, strict=True)
-    ]
+    z = _scores(probability * ((1 - never) / reach)[:, None], never[:, None])
+    rows = zip(times, z, distinct & (times > 0), never.tolist(), strict=True)
+    return [RemainingLife._from_scores(t[keep], own[keep], n) for t, own, keep, n in rows]
 
 
 def mixture(laws: Sequence[RemainingLife], weights: ArrayLike | None = None) -> RemainingLife:
@@ -353,11 +337,10 @@ def _combine(laws: Sequence[RemainingLife], cdf: Callable[[Floats], Floats]) -> 
     return RemainingLife.from_cdf(cdf, min(law._scale for law in laws if not law.stepped))
 
 
-def _monotone_tangents(width: Floats, slope: Floats) -> Floats:
-    """Three-point derivatives, limited so that the cubic never falls (Hyman, 1983)."""
-    inner = (width[1:] * slope[:-1] + width[:-1] * slope[1:]) / (width[1:] + width[:-1])
-    inner = np.minimum(inner, 3 * np.minimum(slope[:-1], slope[1:]))
-    return np.concatenate([slope[:1], inner, slope[-1:]])
+def _scores(probability: Floats, never_fails: Floats | float) -> Floats:
+    """The normal scores of rising probabilities, among the units that fail."""
+    reach = np.maximum(1 - never_fails, 1e-300)
+    return ndtri(np.clip(np.maximum.accumulate(probability, axis=-1) / reach, 0, 1))
 
 
 def _checked(times: ArrayLike, values: ArrayLike) -> tuple[Floats, Floats]:

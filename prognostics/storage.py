@@ -19,6 +19,7 @@ Json = dict[str, Any]
 State = dict[str, Any]
 """Dicts with text keys, lists, text, numbers, booleans, None and numeric arrays, nested freely."""
 
+_PLAIN = (str, int, bool, type(None))
 _ARRAY = "$array"
 _DICT = "$dict"
 
@@ -79,12 +80,16 @@ def _with_codes(value: Any, cautions: Json) -> Any:
 
 def jsonable(value: Any) -> Any:
     """`value` as strict JSON: arrays become lists, and NaN and the infinities become None."""
-    if isinstance(value, np.ndarray | np.generic):
-        return jsonable(value.tolist())
-    if isinstance(value, Mapping):
+    kind = type(value)
+    if kind is float:
+        return value if value - value == 0 else None
+    if kind in _PLAIN:
+        return value
+    if kind is dict or (kind is not list and isinstance(value, Mapping)):
         return {str(key): jsonable(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [jsonable(item) for item in value]
-    if isinstance(value, float) and value - value != 0:
-        return None
-    return value
+        # Lists of numbers are most of what passes here, and a call for each would double the cost.
+        return [x if type(x) is float and x - x == 0 else jsonable(x) for x in value]
+    if isinstance(value, np.ndarray | np.generic):
+        return jsonable(value.tolist())
+    return None if isinstance(value, float) and value - value != 0 else value

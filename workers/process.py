@@ -4,6 +4,7 @@ Its standard input and output are pipes to the supervisor. A line in wakes it, a
 queue to wake, and the end of its input means that the supervisor is gone.
 """
 
+import gc
 import os
 import signal
 import sys
@@ -18,6 +19,7 @@ from workers import local
 from workers.runner import Runner
 from workers.sweeper import sweep_forever
 
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000  # a group of assets makes about so many, and frees them
 _DELIVERY_THREADS = 8  # deliveries wait on the network, not on the processor
 
 
@@ -30,6 +32,7 @@ def load() -> None:
 
 
 def main(queue: str, name: str) -> None:
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     settings = Settings()
     logs.configure(settings.log_level)
     to_supervisor = os.dup(1)

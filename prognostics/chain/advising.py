@@ -1,6 +1,7 @@
 """From a prediction to what should be done about its asset."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,7 +11,7 @@ from prognostics.chain.register import Registered
 from prognostics.conditioning.findings import PAST_LIMIT
 from prognostics.history import Life
 from prognostics.life import RemainingLife
-from prognostics.maintenance.advice import FAILED, Advice, advise
+from prognostics.maintenance.advice import FAILED, Advice, Unit, advise_all
 from prognostics.maintenance.costs import Costs
 from prognostics.maintenance.following import follow
 from prognostics.maintenance.policy import Rule
@@ -42,10 +43,35 @@ def life_of_new_unit(trained: Trained) -> RemainingLife | None:
 
 
 def advice_on(
-    draft: Draft, terms: Terms, new: RemainingLife | None, standing: str | None = None
-) -> Advice:
-    """`new` is from `life_of_new_unit`, and `standing` is the action advised last time."""
-    own = draft.timeline.registered
+    drafts: Sequence[Draft],
+    terms: Terms,
+    new: RemainingLife | None,
+    standing: Sequence[str | None] | None = None,
+) -> list[Advice]:
+    """For each draft. `new` is from `life_of_new_unit`; `standing` are last time's actions."""
+    cases = [
+        _case(draft, terms, new, action)
+        for draft, action in zip(drafts, standing or [None] * len(drafts), strict=True)
+    ]
+    dated = iter(
+        advise_all(
+            [case for case in cases if isinstance(case, Unit)],
+            accepted_risk=terms.accepted_risk,
+            lead_time=terms.lead_time,
+            time_unit=terms.time_unit,
+            new=new,
+        )
+    )
+    return [
+        _with_word_on_costs(next(dated) if isinstance(case, Unit) else case, draft, terms)
+        for case, draft in zip(cases, drafts, strict=True)
+    ]
+
+
+def _case(
+    draft: Draft, terms: Terms, new: RemainingLife | None, standing: str | None
+) -> Advice | Unit:
+    """The advice, where the asset's state or a policy settles it; else a unit to be dated."""
     if draft.status == "retired":
         return Advice("none", None, "The asset is retired.")
     if draft.status == "failed":
@@ -55,7 +81,7 @@ def advice_on(
     if draft.timeline.findings.unconfirmed:
         return Advice("inspect", 0.0, " ".join(filter(PAST_LIMIT.covers, draft.warnings)))
     if terms.rule:
-        advice = follow(
+        return follow(
             terms.rule,
             draft.law,
             replace(draft.life, failure_age=None),  # it may be repaired back from its limit
@@ -64,31 +90,28 @@ def advice_on(
             time_unit=terms.time_unit,
             standing=standing,
         )
-        if own.preventive_cost or own.failure_cost:
-            why = "The adopted policy rests on the fleet's costs, not on this asset's own."
-            return replace(advice, reason=f"{advice.reason} {why}")
-        return advice
     if draft.law is None and standing:
         return Advice("none", None, "The asset no longer has a prediction.")
     if draft.law is None:
         return Advice("none", None, "There are too few readings to predict from.")
-    costs = costs_of(own, terms.costs)
-    advice = advise(
-        draft.law,
-        age=max(draft.life.age, 0.0),
-        costs=costs,
-        accepted_risk=terms.accepted_risk,
-        lead_time=terms.lead_time,
-        time_unit=terms.time_unit,
-        # In a fleet of batches, each one brings a reading unasked.
-        inspectable=new is None and not draft.extra.get("health_index"),
-        standing=standing,
-        new=new,
-    )
-    if costs is None and (own.preventive_cost or own.failure_cost):
+    # In a fleet of batches, each one brings a reading unasked.
+    inspectable = new is None and not draft.extra.get("health_index")
+    costs = costs_of(draft.timeline.registered, terms.costs)
+    return Unit(draft.law, max(draft.life.age, 0.0), costs, inspectable, standing)
+
+
+def _with_word_on_costs(advice: Advice, draft: Draft, terms: Terms) -> Advice:
+    """An asset's own costs never go unused in silence."""
+    own = draft.timeline.registered
+    if draft.status != "ok" or not (own.preventive_cost or own.failure_cost):
+        return advice
+    if terms.rule:
+        why = "The adopted policy rests on the fleet's costs, not on this asset's own."
+    elif costs_of(own, terms.costs) is None:
         why = "Its own cost is not used: that takes both a preventive and a failure cost."
-        return replace(advice, reason=f"{advice.reason} {why}")
-    return advice
+    else:
+        return advice
+    return replace(advice, reason=f"{advice.reason} {why}")
 
 
 def costs_of(own: Registered, fleet: Costs | None) -> Costs | None:

@@ -26,6 +26,7 @@ from prognostics.degradation._tracks import Draws, Tracks, readings, rows_of
 from prognostics.degradation._transform import wear_of
 from prognostics.degradation.mode import INTERVAL_SCORE, FailureMode
 from prognostics.history import Life
+from prognostics.laws import Laws
 from prognostics.life import RemainingLife, tabulate
 from prognostics.method import Forecast
 
@@ -34,6 +35,7 @@ _LIVES_AT_ONCE, _READINGS_AT_ONCE = 64, 8192
 _BOUND_LEVELS = ndtr(np.linspace(-5.5, 5.5, 25))
 _SURELY = 1 - 1e-9
 _FAN_POINTS = 12
+_FAN = ("ahead", "lower", "median", "upper")
 
 
 def _knots(quick: bool) -> int:
@@ -220,8 +222,8 @@ def _details(
     mode: FailureMode, futures: _Futures, results: list[Forecast], read: Floats, unread: Floats
 ) -> list[dict[str, Any]]:
     """Each unit's true level, its own parameters, and the fan of its future levels."""
-    laws = [result.law for result in results if result.law]
-    ends = np.array([[law.quantile(0.95 * (1 - law.never_fails))] for law in laws])
+    laws = Laws([result.law for result in results if result.law])
+    ends = laws.quantile(0.95 * (1 - laws.never_fails))
     ends = np.where(np.isfinite(ends) & (ends > 0), ends, futures.scale)
     ahead = np.minimum(ends, 30 * futures.scale) * np.linspace(0, 1, _FAN_POINTS)
     clock = futures.clock(ahead + np.maximum(unread, 0)[:, None] + 1e-12 * futures.scale)[0]
@@ -235,27 +237,30 @@ def _details(
     band = np.sort(
         mode.level(futures.outlook.band(clock)).clip(limit - reach, limit + reach), axis=0
     )
-    details = []
-    for i, level in enumerate(levels):
-        fan = {"ahead": _rounded(ahead[i], ahead[i, -1])}
-        for name, curve in zip(("lower", "median", "upper"), band[:, i], strict=True):
-            fan[name] = _rounded(curve, reach[i, 0])
-        own = {name: float(values[i]) for name, values in state.items()}
-        details.append(
-            {"level": float(level), "unit_parameters": own, "fan": {mode.limit.signal: fan}}
-        )
-    return details
+    curves = zip(_rounded(ahead, ahead[:, -1:]), *_rounded(band, reach), strict=True)
+    return [
+        {
+            "level": level,
+            "unit_parameters": {name: float(values[i]) for name, values in state.items()},
+            "fan": {mode.limit.signal: dict(zip(_FAN, fan, strict=True))},
+        }
+        for i, (level, fan) in enumerate(zip(levels.tolist(), curves, strict=True))
+    ]
 
 
-def _rounded(values: Floats, span: float) -> list[float]:
-    return np.round(values, 4 - int(np.floor(np.log10(span or 1)))).tolist()
+def _rounded(values: Floats, spans: Floats) -> list[Any]:
+    """(..., lives, k) `values`, to five digits of each life's span (lives, 1)."""
+    decimals = 4 - np.floor(np.log10(np.where(spans > 0, spans, 1)))
+    up, down = 10 ** np.maximum(decimals, 0), 10 ** np.maximum(-decimals, 0)
+    return list((np.rint(values * up / down) * down / up).tolist())
 
 
 def _bounds(
     futures: _Futures, laws: list[RemainingLife]
 ) -> list[tuple[RemainingLife, RemainingLife] | None]:
     """The early and the late law, from the spread over draws of the failure probability's score."""
-    times = np.array([law.quantile(_BOUND_LEVELS * (1 - law.never_fails)) for law in laws])
+    group = Laws(laws)
+    times = group.quantile(_BOUND_LEVELS * (1 - group.never_fails))
     times = np.clip(times, 1e-12 * futures.scale, 1e8 * futures.scale)
     times = np.hstack([times, 1e9 * futures.scale])
     probability = futures.cdf(times)

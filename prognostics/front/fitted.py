@@ -195,9 +195,9 @@ class FittedModel:
         if priced and not (priced.preventive and priced.failure):
             raise InvalidInput("costs needs `preventive` and `failure`, above 0", field="costs")
         terms = Terms(self.axis.unit, priced, accepted_risk, lead_time)
-        new, ranked = life_of_new_unit(self.trained), []
-        for draft in self._drafts(records):
-            advice = advice_on(draft, terms, new)
+        drafts, ranked = self._drafts(records), []
+        given = advice_on(drafts, terms, life_of_new_unit(self.trained))
+        for draft, advice in zip(drafts, given, strict=True):
             item = {
                 "asset": draft.asset,
                 "action": advice.action,

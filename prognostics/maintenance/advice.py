@@ -12,22 +12,22 @@ C would there count an old unit's past service in favour of replacing it.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Literal, TypeVar
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from prognostics._words import chance_against, deadline, duration, exact_chance, number, percent
 from prognostics.arrays import Floats
 from prognostics.errors import InvalidInput
+from prognostics.laws import Laws
 from prognostics.life import RemainingLife
 from prognostics.maintenance.age import Lifetimes, age_replacement, wear_out
 from prognostics.maintenance.costs import Costs
 
 Action = Literal["replace", "inspect", "repair", "reconfigure", "none"]
-_Times = TypeVar("_Times", float, Floats)
-
 # An inspection is worth asking for while replacing on today's knowledge would give up this share
 # of the whole life, and while this share is still left before the order must be placed.
 _WORTH_INSPECTING = 0.08  # of a life: giving up less does not pay for an inspection
@@ -38,6 +38,9 @@ _HYSTERESIS = 1.6  # times both, once `replace` stands, so that advice does not 
 _AT_ONCE = 0.01
 _LEVELS = np.geomspace(1e-10, 1, 64)
 _ZOOM = np.linspace(0, 1, 65)
+_NONE = (math.nan, math.nan)
+_UNITS_AT_ONCE = 256  # bounds the memory that a large fleet takes
+_AN_INSTANT_SOONER = 1 - 1e-9  # a stepped law fails at its knots, so the last safe moment is sooner
 
 
 @dataclass(frozen=True)
@@ -68,6 +71,31 @@ class Advice:
 FAILED = Advice("replace", 0.0, "Replace now: it has failed.", risk=1.0)
 
 
+@dataclass(frozen=True)
+class Unit:
+    """One unit to advise on. `advise` says what the fields mean."""
+
+    law: RemainingLife
+    age: float
+    costs: Costs | None = None
+    inspectable: bool = True
+    standing: str | None = None
+
+
+class _Plan(NamedTuple):
+    """The numbers behind one unit's advice. `when` and `latest` include the lead time."""
+
+    when: float
+    latest: float
+    median: float
+    life: float
+    risk: float
+    saving: float
+    saving_rate: float
+    best_age: float
+    """That of age replacement, where it applies; else NaN."""
+
+
 def advise(
     law: RemainingLife,
     *,
@@ -91,22 +119,45 @@ def advise(
         evidence, so that noise in the readings does not make the advice flap.
     new : the life of a new unit, where the model reads age alone.
     """
+    unit = Unit(law, age, costs, inspectable, standing)
+    return advise_all(
+        [unit], accepted_risk=accepted_risk, lead_time=lead_time, time_unit=time_unit, new=new
+    )[0]
+
+
+def advise_all(
+    units: Sequence[Unit],
+    *,
+    accepted_risk: float = 0.05,
+    lead_time: float = 0.0,
+    time_unit: str = "time units",
+    new: RemainingLife | None = None,
+) -> list[Advice]:
+    """`advise` for each of `units`, as arrays. No unit's advice depends on the others."""
     if not 0 < accepted_risk < 1:
         raise InvalidInput(
             f"accepted_risk must lie between 0 and 1, got {accepted_risk}", field="accepted_risk"
         )
-    for name, value in (("age", age), ("lead_time", lead_time)):
+    for name, value in (*(("age", unit.age) for unit in units), ("lead_time", lead_time)):
         if not 0 <= value < math.inf:
             raise InvalidInput(f"{name} must be finite and not negative, got {value}", field=name)
+    advice = [_without_a_date(unit.law, accepted_risk, new) for unit in units]
+    dated = [i for i, each in enumerate(advice) if each is None]
+    for start in range(0, len(dated), _UNITS_AT_ONCE):
+        places = dated[start : start + _UNITS_AT_ONCE]
+        plans = _plans([units[i] for i in places], accepted_risk, lead_time, new)
+        for i, plan in zip(places, plans, strict=True):
+            advice[i] = _worded(units[i], plan, accepted_risk, lead_time, time_unit)
+    return [each for each in advice if each is not None]
+
+
+def _without_a_date(
+    law: RemainingLife, accepted_risk: float, new: RemainingLife | None
+) -> Advice | None:
+    """The advice for a unit that has failed or need never be replaced; None for any other."""
     if law.stepped and law.cdf(0.0) >= 1:
         return FAILED
-
-    # This runs for every reading, and a call on the law costs about the same for one time or many.
-    levels = np.concatenate([[0.5, (1 - law.never_fails) / 2], accepted_risk * _LEVELS])
-    quantiles = law.quantile(levels)
-    median = float(quantiles[0])
-    typical, latest = (_just_before(law, float(quantiles[i])) for i in (1, -1))
-    if math.isinf(latest):
+    if law.never_fails and math.isinf(law.quantile(accepted_risk)):
         reason = (
             "Nothing to do: the chance that it ever fails is "
             f"{chance_against(1 - law.never_fails, accepted_risk)}, within the accepted "
@@ -116,38 +167,59 @@ def advise(
     if new is not None and not _wears_out(new):
         reason = "Run it to failure: a new unit would be no safer, as age does not raise the risk."
         return Advice("none", None, reason)
+    return None
 
-    by_age = _best_age(new, costs) if new and costs and costs.preventive and costs.failure else None
-    if latest <= lead_time:
-        when = lead_time
-    elif costs is None:
-        when = latest
-    elif by_age:
-        when = min(max(by_age[0] - age, lead_time), latest)
-    else:
-        knots = _just_before(law, law.times) if law.stepped else quantiles[2:]
-        when = _cheapest(law, age, costs, knots, lead_time, latest)
-    left, life = when - lead_time, age + max(typical, latest)
+
+def _plans(
+    units: Sequence[Unit], accepted_risk: float, lead_time: float, new: RemainingLife | None
+) -> list[_Plan]:
+    """Every array here has a row a unit. What a unit lacks, such as costs, is NaN."""
+    laws, age = Laws([unit.law for unit in units]), np.array([[unit.age] for unit in units], float)
+    costs = np.array([(u.costs.preventive, u.costs.failure) if u.costs else _NONE for u in units])
+    by_age = np.array([_by_age(new, unit.costs) for unit in units])
+    best_age, long_run = by_age[:, :1], by_age[:, 1:]
+
+    # The risk rule: the latest time that is accepted, and the times before it that are tried.
+    sooner = np.where(laws.stepped, _AN_INSTANT_SOONER, 1.0)
+    accepted = laws.quantile(accepted_risk * _LEVELS) * sooner
+    latest = accepted[:, -1:]
+
+    when = np.where(
+        np.isnan(best_age), latest, np.minimum(np.maximum(best_age - age, lead_time), latest)
+    )
+    rows = (~np.isnan(costs[:, :1]) & np.isnan(best_age) & (latest > lead_time))[:, 0]
+    if rows.any():
+        when[rows] = _cheapest(laws[rows], age[rows], costs[rows], accepted[rows], lead_time)
+    when = np.where(latest <= lead_time, lead_time, when)
+
+    middles = laws.quantile(np.hstack([np.full(age.shape, 0.5), (1 - laws.never_fails) / 2]))
+    life = age + np.maximum(middles[:, 1:] * sooner, latest)
     # A small chance of never failing would make running to failure look free, so that policy
     # too is ended, far out.
-    ends = np.array([when, when + 20 * life])
-    failing = law.cdf(ends)
-    risk, saving, saving_rate = float(failing[0]), None, None
-    why = _why(when, latest, risk, accepted_risk, lead_time, time_unit)
-    if costs:
-        long_run = by_age[1] if by_age else None
-        saving, saving_rate = _saving(costs, failing, age + law.restricted_mean(ends), long_run)
-    if by_age and age + when < by_age[0] < math.inf:
-        why += f" Costs alone would wait until the age of {duration(by_age[0], time_unit)}."
+    ends = np.hstack([when, when + 20 * life])
+    failing = laws.cdf(ends)
+    saving = _saving(costs, failing, age + laws.restricted_mean(ends), long_run)
+    columns = [when, latest, middles[:, :1], life, failing[:, :1], *saving, best_age]
+    return [_Plan(*row) for row in np.hstack(columns).tolist()]
+
+
+def _worded(
+    unit: Unit, plan: _Plan, accepted_risk: float, lead_time: float, time_unit: str
+) -> Advice:
+    when, life, risk, left = plan.when, plan.life, plan.risk, plan.when - lead_time
+    saving, saving_rate = (plan.saving, plan.saving_rate) if unit.costs else (None, None)
+    why = _why(when, plan.latest, risk, accepted_risk, lead_time, time_unit)
+    if unit.age + when < plan.best_age < math.inf:
+        why += f" Costs alone would wait until the age of {duration(plan.best_age, time_unit)}."
     if saving is not None and saving > 0:
         why += f" The expected saving against running to failure is {number(saving)}."
     elif saving is not None and saving < 0:
         why += f" On costs alone, running to failure would be cheaper by {number(-saving)}."
 
-    doubt = _HYSTERESIS if standing == "replace" else 1.0
-    given_up = min(median, 10 * life) - when
+    doubt = _HYSTERESIS if unit.standing == "replace" else 1.0
+    given_up = min(plan.median, 10 * life) - when
     if (
-        inspectable
+        unit.inspectable
         and given_up > doubt * _WORTH_INSPECTING * life
         and left > doubt * _TIME_TO_INSPECT * life
     ):
@@ -161,64 +233,74 @@ def advise(
     return Advice("replace", left, reason, saving, saving_rate, None, risk)
 
 
+def _by_age(new: RemainingLife | None, costs: Costs | None) -> tuple[float, float]:
+    return _best_age(new, costs) if new and costs and costs.preventive and costs.failure else _NONE
+
+
 @lru_cache(maxsize=8)
 def _wears_out(new: RemainingLife) -> bool:
     return bool(wear_out(Lifetimes.of(new))[0])
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=256)
 def _best_age(new: RemainingLife, costs: Costs) -> tuple[float, float]:
     """The cheapest age at which to replace, which may be `inf`, and its cost rate."""
     best = age_replacement(Lifetimes.of(new), preventive=costs.preventive, failure=costs.failure)
     return float(best.age[0]), float(best.cost_rate[0])
 
 
-def _just_before(law: RemainingLife, times: _Times) -> _Times:
-    """A stepped law fails at its knots, so the last safe moment is an instant sooner."""
-    return times * (1 - 1e-9) if law.stepped else times
-
-
-def _cost_rate(costs: Costs, failing: Floats, lengths: Floats) -> Floats:
-    """C of the module's formula, from its chances of failure and its denominators."""
-    spent = costs.preventive + (costs.failure - costs.preventive) * failing
+def _cost_rate(costs: Floats, failing: Floats, lengths: Floats) -> Floats:
+    """C of the module's formula. A row of `costs` is the preventive one and that of a failure."""
+    spent = costs[:, :1] + (costs[:, 1:] - costs[:, :1]) * failing
     with np.errstate(over="ignore"):
         return spent / np.maximum(lengths, 1e-300)
 
 
-def _cheapest(
-    law: RemainingLife, age: float, costs: Costs, knots: Floats, earliest: float, latest: float
-) -> float:
-    """The minimiser of the cost rate on [earliest, latest]; of equals, the latest."""
+def _cheapest(laws: Laws, age: Floats, costs: Floats, accepted: Floats, earliest: float) -> Floats:
+    """The least cost rate's time, from `earliest` to the last `accepted`; of equals, the latest."""
 
-    def best_of(times: Floats) -> int:
-        return int(_cost_rate(costs, law.cdf(times), age + law.restricted_mean(times)).argmin())
+    def best_of(times: Floats) -> Floats:
+        rates = _cost_rate(costs, laws.cdf(times), age + laws.restricted_mean(times))
+        return np.take_along_axis(times, rates.argmin(axis=1)[:, None], axis=1)
 
-    inside = knots[(earliest < knots) & (knots < latest)]
-    times = np.concatenate([[latest], inside[::-1], [earliest]])
+    latest = accepted[:, -1:]
+    knots = np.maximum(_candidates(laws, accepted), earliest)
+    times = np.hstack([latest, knots[:, ::-1], np.full(latest.shape, earliest)])
     best = best_of(times)
-    if law.stepped:
-        return float(times[best])
-    late, early = times[max(best - 1, 0)], times[min(best + 1, times.size - 1)]
-    times = late * (1 - _ZOOM) + early * _ZOOM
-    cheapest = float(times[best_of(times)])
-    return earliest if cheapest - earliest < _AT_ONCE * min(latest - earliest, age) else cheapest
+    late = np.where(times > best, times, latest).min(axis=1, keepdims=True)
+    early = np.where(times < best, times, earliest).max(axis=1, keepdims=True)
+    cheapest = best_of(late * (1 - _ZOOM) + early * _ZOOM)
+    at_once = cheapest - earliest < _AT_ONCE * np.minimum(latest - earliest, age)
+    return np.where(laws.stepped, best, np.where(at_once, earliest, cheapest))
+
+
+def _candidates(laws: Laws, accepted: Floats) -> Floats:
+    """Rising times to try: `accepted`, or a stepped law's knots. The latest fills a short row."""
+    rows = list(accepted)
+    for i in np.flatnonzero(laws.stepped).tolist():
+        knots = laws.laws[i].times * _AN_INSTANT_SOONER
+        rows[i] = knots[knots < accepted[i, -1]]
+    times = np.repeat(accepted[:, -1:], max(row.size for row in rows), axis=1)
+    for padded, row in zip(times, rows, strict=True):
+        padded[: row.size] = row
+    return times
 
 
 def _saving(
-    costs: Costs, failing: Floats, lengths: Floats, long_run: float | None
-) -> tuple[float, float]:
-    """Over this life and per unit of time. The arrays are for replacing, and for running on.
+    costs: Floats, failing: Floats, lengths: Floats, long_run: Floats
+) -> tuple[Floats, Floats]:
+    """Over this life and per unit of time. The two columns are for replacing, and for running on.
 
     `long_run` is the cost rate of age replacement, where the model reads age alone.
     """
-    length = float(lengths[0])
-    if long_run is None:
-        planned, unplanned = _cost_rate(costs, failing, lengths).tolist()
-        return ((unplanned - planned) * length, unplanned - planned) if length > 0 else (0.0, 0.0)
-    # The failure avoided, less the service given up, at what service costs in the long run.
-    avoided = (costs.failure - costs.preventive) * (1 - float(failing[0]))
-    saving = avoided - long_run * (float(lengths[1]) - length)
-    return saving, saving / length if length else 0.0
+    length, by_age = lengths[:, :1], ~np.isnan(long_run)
+    # By age: the failure avoided, less the service given up, at what that costs in the long run.
+    avoided = (costs[:, 1:] - costs[:, :1]) * (1 - failing[:, :1])
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        net = avoided - long_run * (lengths[:, 1:] - length)
+        rate = np.where(by_age, net / length, np.diff(_cost_rate(costs, failing, lengths)))
+    rate = np.where(length > 0, rate, 0.0)
+    return np.where(by_age, net, rate * length), rate
 
 
 def _why(

@@ -14,6 +14,7 @@ from prognostics.errors import InvalidInput
 from prognostics.evaluation.calibration import Calibration, widened
 from prognostics.evaluation.quantiles import MIDDLE, Quantiles
 from prognostics.history import Life, Signal
+from prognostics.laws import Laws
 from prognostics.learned.why import why_from_drivers
 from prognostics.life import RemainingLife
 from prognostics.method import Forecast, Model, Traits
@@ -96,7 +97,11 @@ class Trained:
                     law=served.law(row),
                     bounds=bounds and _moved(bounds, source.logs[row], served.logs[row]),
                 )
-        return [self._annotated(*pair) for pair in zip(forecasts, lives, strict=True)]
+        splits = iter(self._splits([each for each in forecasts if each.law is not None]))
+        return [
+            forecast if forecast.law is None else self._annotated(forecast, life, next(splits))
+            for forecast, life in zip(forecasts, lives, strict=True)
+        ]
 
     def quantiles(self, lives: Sequence[Life]) -> Quantiles:
         """The laws of `predict` alone, to three digits and quickly."""
@@ -192,15 +197,14 @@ class Trained:
         ages = np.array([max(life.age, 0.0) for life in lives])
         return widened(self.calibration.apply(laws, ages), wider)
 
-    def _annotated(self, forecast: Forecast, life: Life) -> Forecast:
-        if forecast.law is None:
-            return forecast
+    def _annotated(self, forecast: Forecast, life: Life, split: dict[str, Any]) -> Forecast:
+        assert forecast.law is not None
         warnings = [*forecast.warnings]
         if self.experience is not None:
             warnings += self.experience.surprises(life, said=forecast.warnings)
         details = {
             **forecast.details,
-            "uncertainty": self._split(forecast.law, forecast.bounds),
+            "uncertainty": split,
             "calibration": self._measured,
         }
         if "why" not in details and "drivers" in details:
@@ -208,32 +212,39 @@ class Trained:
         unique = tuple(dict.fromkeys([*warnings, *self._warnings, *why_no_mean(forecast.law)]))
         return replace(forecast, warnings=unique, details=details)
 
-    def _split(
-        self, law: RemainingLife, bounds: tuple[RemainingLife, RemainingLife] | None
-    ) -> dict[str, Any]:
+    def _splits(self, forecasts: Sequence[Forecast]) -> list[dict[str, Any]]:
         """The shares of the variance of log life that more data would, and would not, remove."""
-        levels = np.array([0.05, 0.5, 0.95]) * (1 - law.never_fails)
+        laws = Laws([each.law for each in forecasts if each.law])
+        laws.integrate()  # each one's mean is asked for next
+        levels = np.array([0.05, 0.5, 0.95]) * (1 - laws.never_fails)
+        if self.experience is None:
+            basis, half = "given", 0.0
+        elif self.refit_variance is not None:
+            basis, half = "refits", _Z_WIDTH / 2 * np.sqrt(self.refit_variance)
+        else:
+            basis, half = "unknown", np.nan
+        bounded = np.array([each.bounds is not None for each in forecasts], bool)
+        bounds = Laws([bound for each in forecasts for bound in each.bounds or ()])
         with np.errstate(divide="ignore", invalid="ignore"):
-            lower, median, upper = np.log(law.quantile(levels))
-            if bounds is not None:
-                basis = "parameters"
-                early, late = np.log([bound.quantile(float(levels[1])) for bound in bounds])
-            elif self.experience is None:
-                basis, early, late = "given", median, median
-            elif self.refit_variance is not None:
-                half = _Z_WIDTH / 2 * np.sqrt(self.refit_variance)
-                basis, early, late = "refits", median - half, median + half
-            else:
-                basis, early, late = "unknown", np.nan, np.nan
-            share = 0.0 if basis == "given" else min(((late - early) / (upper - lower)) ** 2, 1.0)
-        return jsonable(
-            {
-                "randomness": 1 - share,
-                "lack_of_data": share,
-                "median_interval": np.exp([early, late]),
-                "basis": basis,
-            }
-        )
+            logs = np.log(laws.quantile(levels))
+            ends = logs[:, 1:2] + np.array([-half, half])
+            medians = bounds.quantile(np.repeat(levels[bounded, 1:2], 2, axis=0))
+            ends[bounded] = np.log(medians).reshape(-1, 2)
+            shares = np.minimum(((ends[:, 1] - ends[:, 0]) / (logs[:, 2] - logs[:, 0])) ** 2, 1.0)
+        shares[~bounded & (basis == "given")] = 0.0
+        return [
+            jsonable(
+                {
+                    "randomness": 1 - share,
+                    "lack_of_data": share,
+                    "median_interval": interval,
+                    "basis": "parameters" if own else basis,
+                }
+            )
+            for share, interval, own in zip(
+                shares.tolist(), np.exp(ends).tolist(), bounded, strict=True
+            )
+        ]
 
 
 def _merged(forecasts: Sequence[Forecast]) -> Forecast:

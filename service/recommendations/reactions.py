@@ -1,5 +1,7 @@
 """Advice on wear follows each prediction, in the same transaction."""
 
+from collections.abc import Sequence
+
 from sqlalchemy import select, update
 from sqlalchemy.orm import Session
 
@@ -14,7 +16,6 @@ from prognostics.chain.advising import (
 )
 from prognostics.chain.drafting import Draft
 from prognostics.control.increments import retunings
-from prognostics.life import RemainingLife
 from prognostics.maintenance.advice import Advice
 from prognostics.maintenance.costs import Costs
 from prognostics.maintenance.policy import Rule
@@ -40,8 +41,9 @@ def advise_on_wear(session: Session, issued: PredictionsIssued) -> None:
     for target, each in zip(targets, issued.issued, strict=True):
         if (row := desk.standing(target)) and (ending := _ending(row, each.draft)):
             desk.close(target, ending[0], done=ending[1])
-        row = desk.standing(target)
-        advice = adviser.advice(each, row.action if row else None)
+    rows = [desk.standing(target) for target in targets]
+    given = adviser.advice(issued.issued, [row.action if row else None for row in rows])
+    for target, each, row, advice in zip(targets, issued.issued, rows, given, strict=True):
         if advice.time is None:
             desk.close(target, advice.reason)
         else:
@@ -75,7 +77,6 @@ class _Adviser:
     def __init__(self, session: Session, fleet: Fleet) -> None:
         settings = FleetSettings.of(fleet)
         self._session = session
-        self._new: RemainingLife | None = None
         self.policy = adopted(session, fleet)
         self.terms = Terms(
             settings.time_unit,
@@ -85,11 +86,11 @@ class _Adviser:
             Rule(**self.policy.rule) if self.policy else None,
         )
 
-    def advice(self, issued: Issued, standing: str | None) -> Advice:
-        model = issued.prediction.summary["model"]
-        if self._new is None and model and reads_age_alone(model["method"]):
-            self._new = life_of_new_unit(models.load(self._session, model["id"]))
-        return advice_on(issued.draft, self.terms, self._new, standing)
+    def advice(self, issued: Sequence[Issued], standing: Sequence[str | None]) -> list[Advice]:
+        model, new = issued[0].prediction.summary["model"], None
+        if model and reads_age_alone(model["method"]):
+            new = life_of_new_unit(models.load(self._session, model["id"]))
+        return advice_on([each.draft for each in issued], self.terms, new, standing)
 
     def proposal(self, issued: Issued, advice: Advice, row: Recommendation | None) -> Proposal:
         assert advice.time is not None
