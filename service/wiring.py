@@ -10,9 +10,9 @@ from fastapi import FastAPI
 from starlette.middleware import Middleware
 
 from prognostics.reading import limits
-from service.assets.corrections import AssetRenamed, AssetsMerging
+from service.assets.corrections import AssetRemoved, AssetRenamed, AssetsMerging
 from service.assets.operations import AssetsOutdated, HistoryCorrected
-from service.assets.register import AssetsLeaving
+from service.assets.register import AssetsLeaving, RetirementChanged
 from service.batches import reactions as batches
 from service.batches.store import BatchesChanged
 from service.core.announcements import Reactions, subscribe
@@ -40,8 +40,8 @@ from service.operations.latency import observe_request
 from service.policies.retuning import LoopOpened, LoopsSought
 from service.predictions import reactions as predictions
 from service.predictions.issuing import PredictionsDrafted, PredictionsIssued
-from service.readings.annotations import AnnotationChanged
 from service.readings import reactions as readings
+from service.readings.annotations import AnnotationChanged
 from service.recommendations import reactions as recommendations
 from service.recommendations.operations import RecommendationAnswered
 from service.systems import reactions as systems
@@ -147,8 +147,15 @@ REACTIONS: Reactions = {
         systems.rename_member,
         health.rename_training_asset,
         recommendations.rename_in_advice,
+        lives.rename_namesakes,
     ],
-    HistoryCorrected: [models.refit_on_correction, track_record.score_again],
+    AssetRemoved: [lives.remove_namesakes],
+    RetirementChanged: [lives.retire_components],
+    HistoryCorrected: [
+        models.refit_on_correction,
+        track_record.score_again,
+        lives.correct_followers,
+    ],
     EventsChanged: [health.recut_cycles, models.refit_on_events, lives.refresh_machines],
     BatchesChanged: [health.score_new_batches],
     AnnotationChanged: [health.apply_annotation],

@@ -38,6 +38,16 @@ class AssetsMerging:
     on_conflict: OnConflict
 
 
+@dataclass(frozen=True)
+class AssetRemoved:
+    """Announced once an asset of the locked fleet is gone: deleted, or merged `into` another."""
+
+    fleet: Fleet
+    name: str
+    into: str | None = None
+    on_conflict: OnConflict = "refuse"
+
+
 def rename(session: Session, fleet: Fleet, asset: Asset, name: str) -> None:
     previous = asset.name
     if name == previous:
@@ -59,6 +69,7 @@ def remove(session: Session, fleet: Fleet, name: str) -> None:
     asset = operations.get(session, fleet, name)
     announce(session, AssetsLeaving(fleet, [asset], "deleted"))
     _delete(session, fleet, asset)
+    announce(session, AssetRemoved(fleet, name))
     _tell(session, fleet, name, "deleted", None)
 
 
@@ -79,6 +90,7 @@ def merge(session: Session, fleet: Fleet, name: str, into: str, on_conflict: OnC
         session.connection().execute(lacking.values(asset_id=target.id))
     operations.mark_stale(session, fleet, [target.id])
     _delete(session, fleet, source)
+    announce(session, AssetRemoved(fleet, name, into, on_conflict))
     _tell(session, fleet, name, "merged", into)
     return target
 

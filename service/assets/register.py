@@ -51,6 +51,14 @@ class AssetsLeaving:
 
 
 @dataclass(frozen=True)
+class RetirementChanged:
+    """Announced once these assets of the locked fleet were retired, or put back in service."""
+
+    fleet: Fleet
+    assets: Sequence[Asset]
+
+
+@dataclass(frozen=True)
 class Clash:
     """Source row `row` gives `value` where `stored` is stored."""
 
@@ -114,7 +122,7 @@ def write(session: Session, fleet: Fleet, entries: Sequence[Entry], *, replace: 
                 setattr(asset, name, value)
                 if value != stored and name in _BEHIND_PREDICTIONS:
                     outdated.add(asset.id)
-                    retiring += [asset] * (name == "retired" and value)
+                    retiring += [asset] * (name == "retired")
         for said, value in entry.attributes.items():
             name = spelt.setdefault(names.key(said), said)
             if _applies(written, entry, name, value, own.get(name), replace):
@@ -127,13 +135,15 @@ def write(session: Session, fleet: Fleet, entries: Sequence[Entry], *, replace: 
             raise Problem(422, f"{most}, and {entry.asset!r} would have more.")
         written.accepted += changed
         written.duplicates += not changed and clashes == len(written.clashes)
-    if retiring:
-        announce(session, AssetsLeaving(fleet, retiring, "retired"))
+    if leaving := [asset for asset in retiring if asset.retired]:
+        announce(session, AssetsLeaving(fleet, leaving, "retired"))
     session.flush()
     _store(session, stated, from_readings=False)
     _follow(session, fleet, altered, began)
     if outdated - altered:
         assets.mark_stale(session, fleet, outdated - altered)
+    if retiring:
+        announce(session, RetirementChanged(fleet, retiring))
     return written
 
 

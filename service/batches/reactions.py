@@ -5,7 +5,7 @@ from service.assets.corrections import AssetsMerging
 from service.batches.defaults import apply_defaults
 from service.batches.expiry import ExpireTraces
 from service.batches.store import BatchesChanged, has_batches
-from service.batches.tables import Annotation, Batch
+from service.batches.tables import Batch
 from service.core.announcements import announce
 from service.core.problems import Problem
 from service.fleets.operations import FleetChanged
@@ -29,8 +29,7 @@ def move_batches(session: Session, merging: AssetsMerging) -> None:
             409, f"Nothing was merged. Both assets have a batch {both!r}: delete one of them first."
         )
     first = session.scalar(select(func.min(Batch.time)).where(Batch.asset_id == source.id))
-    for table in (Batch, Annotation):
-        moving = update(table).where(table.asset_id == source.id).values(asset_id=target.id)
-        session.connection().execute(moving)
+    moving = update(Batch).where(Batch.asset_id == source.id).values(asset_id=target.id)
+    session.connection().execute(moving)
     if first is not None:
         announce(session, BatchesChanged(merging.fleet, {target.id: first}))

@@ -17,7 +17,6 @@ from prognostics.conditioning.rules import Rules
 from prognostics.conditioning.stream import Conditioner
 from prognostics.errors import CannotFit
 from prognostics.history import History, Signal, limits_of
-from service.assets.register import registered
 from service.assets.tables import Asset, Load
 from service.core.database import in_chunks
 from service.events import store as event_store
@@ -108,8 +107,8 @@ def _timelines(
         for asset_id, source, time, values in session.execute(_LOADS, {"ids": chunk}).all():
             if (plan is None) if source == "plan" else (time <= until):
                 loads[asset_id].append((time, values))
-        register = registered(session, chunk)
         group = group_of(session, fleet, names, rules, until)
+        register = sharing.registered_in(session, fleet, group.holder, names)
         for source, conditioner in fed(
             session, fleet, group.holder, group.unfed, until=until, outline=outline
         ):

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
+from prognostics.reading.register import Entry
+from service.assets import corrections, register
 from service.assets import operations as assets
 from service.assets.tables import Asset
 from service.core.database import in_chunks
@@ -57,6 +59,56 @@ def refresh_machines(session: Session, changed: events.EventsChanged) -> None:
         source = fleets.lock_by_id(session, source.id)
         names = _names(session, changed.fleet, changed.asset_ids)
         assets.mark_stale(session, source, assets.find_ids(session, source, names).values())
+
+
+def correct_followers(session: Session, corrected: assets.HistoryCorrected) -> None:
+    for follower in followers(session, corrected.fleet):
+        assets.note_correction(session, fleets.lock_by_id(session, follower.id))
+
+
+def rename_namesakes(session: Session, renamed: corrections.AssetRenamed) -> None:
+    _refuse_component_alone(session, renamed.fleet, renamed.previous)
+    for follower in _holding(session, renamed.fleet, renamed.previous):
+        asset = assets.get(session, follower, renamed.previous)
+        corrections.rename(session, follower, asset, renamed.asset.name)
+
+
+def remove_namesakes(session: Session, removed: corrections.AssetRemoved) -> None:
+    """Components go with their machine. Any other follower keeps its asset, without readings."""
+    name, into = removed.name, removed.into
+    _refuse_component_alone(session, removed.fleet, name)
+    for follower in _holding(session, removed.fleet, name):
+        if into is not None:
+            assets.ensure(session, follower, [into])
+            corrections.merge(session, follower, name, into, removed.on_conflict)
+        elif component_of(follower, removed.fleet):
+            corrections.remove(session, follower, name)
+        else:
+            assets.mark_stale(session, follower, [assets.get(session, follower, name).id])
+
+
+def retire_components(session: Session, changed: register.RetirementChanged) -> None:
+    entries = [Entry(0, asset.name, {"retired": asset.retired}) for asset in changed.assets]
+    for follower in followers(session, changed.fleet):
+        if component_of(follower, changed.fleet):
+            register.write(session, fleets.lock_by_id(session, follower.id), entries, replace=True)
+
+
+def _holding(session: Session, source: Fleet, name: str) -> list[Fleet]:
+    """The followers of `source` that have an asset called `name`, locked."""
+    locked = [fleets.lock_by_id(session, each.id) for each in followers(session, source)]
+    return [each for each in locked if assets.find_ids(session, each, [name])]
+
+
+def _refuse_component_alone(session: Session, fleet: Fleet, name: str) -> None:
+    """Its machine would only make it again."""
+    source = source_of(session, fleet)
+    if component_of(fleet, source) and assets.find_ids(session, source, [name]):
+        raise Problem(
+            409,
+            f"Asset {name!r} is part of a machine in fleet {source.name!r}. Correct it there, and "
+            "its components follow; or retire it here.",
+        )
 
 
 def keep_sources(session: Session, deleting: fleets.FleetDeleting) -> None:

@@ -2,13 +2,16 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from sqlalchemy import bindparam, func, or_, select
 from sqlalchemy.orm import Session
 
 from prognostics.chain.events import MACHINE_KINDS
 from prognostics.chain.events import Event as Recorded
+from prognostics.chain.register import UNREGISTERED, Registered
 from service.assets import operations as assets
+from service.assets.register import registered
 from service.assets.tables import Asset
 from service.core.database import in_chunks
 from service.core.problems import Problem
@@ -60,6 +63,26 @@ def ids_in(
         return {own: own for own in names}
     theirs = assets.find_ids(session, source, names.values())
     return {own: theirs[name] for own, name in names.items() if name in theirs}
+
+
+def registered_in(
+    session: Session, fleet: Fleet, source: Fleet, names: Mapping[int, str]
+) -> dict[int, Registered]:
+    """By asset, its entry in the register. Its machine's attributes and usage fill the gaps."""
+    found = registered(session, list(names))
+    if source is fleet:
+        return found
+    theirs = ids_in(session, fleet, source, names)
+    machines = registered(session, list(theirs.values()))
+    for asset_id, machine_id in theirs.items():
+        if machine := machines.get(machine_id):
+            own = found.get(asset_id, UNREGISTERED)
+            found[asset_id] = replace(
+                own,
+                attributes={**machine.attributes, **own.attributes},
+                usage_per_day=own.usage_per_day or machine.usage_per_day,
+            )
+    return found
 
 
 def machine_records(

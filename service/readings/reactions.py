@@ -1,11 +1,13 @@
 """Readings follow an asset that is merged into another."""
 
+from sqlalchemy import update
 from sqlalchemy.orm import Session
 
 from service.assets.corrections import AssetsMerging
 from service.core.problems import Problem
 from service.fleets.time_axis import TimeAxis
 from service.readings import store
+from service.readings.tables import Annotation
 
 
 def move_readings(session: Session, merging: AssetsMerging) -> None:
@@ -13,6 +15,8 @@ def move_readings(session: Session, merging: AssetsMerging) -> None:
     moved = store.move(
         session, fleet, source.id, target.id, replace=merging.on_conflict == "replace"
     )
+    noted = update(Annotation).where(Annotation.asset_id == source.id)
+    session.connection().execute(noted.values(asset_id=target.id))
     if moved.conflicts and merging.on_conflict == "refuse":
         first = moved.conflicts[0]
         raise Problem(

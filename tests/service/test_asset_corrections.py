@@ -129,3 +129,19 @@ def test_batches_follow_a_merger_and_an_index_unlearns_a_deleted_asset(api):
     after = api.fresh(f"{fleet}/assets/C9/rul")
     assert (after["age"], after["health_index"]["id"] > before["health_index"]["id"]) == (20, True)
     assert "health index" in ok(api.delete(f"{fleet}/assets/C0"), 409)["detail"]
+
+
+def test_components_follow_their_machine(api):
+    fleet = api.fleet()
+    orders = [{"asset": a, "time": 9, "kind": "failed", "component": "seal"} for a in "ABCD"]
+    api.upload(f"{fleet}/readings", [{"asset": a, "time": 12} for a in "ABCD"])
+    api.upload(f"{fleet}/events", orders)
+    seals = f"{fleet}.seal"
+
+    assert "part of a machine" in ok(api.delete(f"{seals}/assets/A"), 409)["detail"]
+    ok(api.delete(f"{fleet}/assets/A"))
+    ok(api.post(f"{fleet}/assets/B/merge", json={"into": "C"}))
+    ok(api.patch(f"{fleet}/assets/D", json={"name": "E", "retired": True}))
+
+    assert names(api, f"{seals}/assets") == names(api, f"{seals}/events") == ["C", "E"]
+    assert names(api, f"{seals}/assets", retired=True) == ["E"]

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from sqlalchemy import select, update
 
+from prognostics.chain.events import Event
 from service import wiring
 from service.assets import operations as assets
 from service.assets.tables import Asset
@@ -50,7 +51,7 @@ def plant(request, tmp_path):
         def fleet(name, count):
             with db.write() as session:
                 row = fleets.ensure(session, name)
-                events.write(session, row, [(f"A{i}", 0, "installed") for i in range(count)])
+                events.write(session, row, [(f"A{i}", Event(0, "installed")) for i in range(count)])
                 models.request_fit(session, row, GIVEN)
             step("training")
 
