@@ -20,7 +20,7 @@ _BACK = 0.25  # of the jump
 _WINDOW = 63  # steps, from which the usual one is taken
 _SPIKE_READINGS = (5, 60)  # a spike lasts as many as fit in `_SPIKE_DAYS`, within these bounds
 _SPIKE_DAYS = 1 / 96
-_WARM_UP_DAYS = 1 / 12
+_WARM_UP_DAYS = 1 / 6
 _MOST_WARM_UP_READINGS = 2000
 _STEP_OF_A_STILL_GAUGE = 0.02  # of the way to the limit, where most readings repeat
 
@@ -71,7 +71,10 @@ def excursions(
             continue
         room = longest_warm_up if is_warm_up else longest
         near = max(_NEAR * steps[at], 0 if is_warm_up else _BACK * jump)
-        back = np.flatnonzero(np.abs(x[at + 1 : at + room + 1] - level) <= near)
+        gaps = np.abs(x[at + 1 : at + room + 1] - level)
+        if is_warm_up and gaps.size == room and near < gaps.min() < jump / 2:
+            near += gaps.min()  # it has settled, at another level than before the stop
+        back = np.flatnonzero(gaps <= near)
         if back.size:
             resume = at + 1 + int(back[0])
             (warm_ups if is_warm_up else spikes)[at:resume] = ~trusted[at:resume]
@@ -95,6 +98,6 @@ def _durations(times: Floats, day: float | None) -> tuple[int, int]:
     """How many readings a spike may last, and a warm-up."""
     if day is None:
         return _SPIKE_READINGS[0], _SPIKE_READINGS[0]
-    a_day = day / usual_step(times[:FEWEST_OF_A_STREAM])
+    a_day = round(day / usual_step(times[:FEWEST_OF_A_STREAM]))
     spike = int(np.clip(a_day * _SPIKE_DAYS, *_SPIKE_READINGS))
     return spike, int(np.clip(a_day * _WARM_UP_DAYS, spike, _MOST_WARM_UP_READINGS))

@@ -17,6 +17,7 @@ from prognostics.reading.long_form import Values
 
 NEW_PART = ("installed", "replaced", "failed")
 """The kinds of event from which a meter that restarts counts."""
+_LATE = 0.25  # of a turn: a row that is no further behind came late
 
 
 @dataclass(frozen=True)
@@ -72,10 +73,13 @@ class Dial:
         return [0.0, *self.parts]
 
     def _rolled(self, value: float, turn: float) -> float:
-        """On the turn that is nearest. A value that the meter cannot show is a total already."""
+        """On the next turn if it falls far, and on the last if it is a late row from there.
+
+        A value that the meter cannot show is a total already.
+        """
         if self.latest is None or value >= turn:
             return value
-        return value + turn * max(round((self.latest - value) / turn), 0)
+        return value + turn * max(math.ceil((self.latest - value) / turn - _LATE), 0)
 
     def _restarted(self, value: float) -> float:
         zeros = [0.0, *self.parts, math.inf]
