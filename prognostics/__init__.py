@@ -17,7 +17,9 @@ if TYPE_CHECKING:
     from prognostics.cautions import Caution, CautionKind
     from prognostics.checking import check_method
     from prognostics.errors import CannotFit, InvalidInput
+    from prognostics.front.analysing import analyse
     from prognostics.front.fitted import FittedModel, fit
+    from prognostics.front.life_analysis import LifeAnalysis
     from prognostics.front.results import Predictions, Recommendations
     from prognostics.history import History, Life, Signal
     from prognostics.life import RemainingLife
@@ -35,6 +37,7 @@ __all__ = [
     "History",
     "InvalidInput",
     "Life",
+    "LifeAnalysis",
     "Method",
     "Model",
     "Predictions",
@@ -42,6 +45,7 @@ __all__ = [
     "RemainingLife",
     "Signal",
     "Traits",
+    "analyse",
     "check_method",
     "fit",
 ]
@@ -49,7 +53,7 @@ __all__ = [
 # Searched in turn on first use, so that importing one part of the package loads no other.
 _HOMES = (
     *("errors", "cautions", "history", "life", "method", "maintenance.costs"),
-    *("front.results", "front.fitted", "checking"),
+    *("front.results", "front.fitted", "front.analysing", "checking"),
 )
 
 

@@ -16,6 +16,8 @@ METHODS = {
     "gamma": "prognostics.degradation.gamma",
     "inverse_gaussian": "prognostics.degradation.inverse_gaussian",
     "weibull": "prognostics.lifetimes.weibull",
+    "lifetime": "prognostics.lifetimes.lifetime",
+    "repairable": "prognostics.lifetimes.repairable",
     "hmm": "prognostics.markov.hmm",
     "hsmm": "prognostics.markov.hsmm",
     "bayes_curve": "prognostics.learned.bayes_curve",

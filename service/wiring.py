@@ -52,6 +52,7 @@ ROUTES = (
     "collectors",
     "ingest",
     "predictions",
+    "analyses",
     "assets",
     "batches",
     "dashboard",
@@ -101,6 +102,7 @@ TABLES = (
 """Folders with a `tables.py`."""
 
 JOBS = (
+    "analyses",
     "batches",
     "health",
     "loops",

@@ -68,6 +68,11 @@ class Records:
     def signals(self) -> list[str]:
         return sorted({name for own in self.readings.values() for name in own.signals})
 
+    def require_component(self, name: str | None) -> None:
+        if name is not None and name not in self.components:
+            named = ", ".join(sorted(self.components)) or "none"
+            raise InvalidInput(f"no component {name!r}; the events name {named}", field="component")
+
     def timelines(self, rules: Rules, maintenance_ends_life: bool) -> list[Timeline]:
         found, limits = [], limits_of(rules.signals)
         for asset in sorted({*self.readings, *self.events, *self.register}):
@@ -166,6 +171,8 @@ def _with_events(records: Records | None, given: Given, known: Known) -> Records
         known = replace(known, time_kind=records.axis.kind, time_unit=records.axis.unit)
     parts: dict[Any, dict[str, set[Event]]] = {None: {}}
     with EventTable(given.opener, given.options, known) as table:
+        if not (records or table.has_asset):  # a life table, which need not name its lot
+            table.options = table.options.model_copy(update={"asset": given.lone_asset})
         for chunk in table.chunks():
             for asset, event, component in chunk:
                 parts.setdefault(component, {}).setdefault(asset, set()).add(event)

@@ -26,12 +26,12 @@ CURVE_POINTS = 200
 _SHOWN_ASSETS = 40
 _SHOWN_PATHS = 300
 _SHOWN_SIGNALS = 4
-_RUNNING, _FAILED, _PAST = "#1f6fb2", "#c0392b", "#9aa5b1"
+RUNNING, FAILED, _PAST = "#1f6fb2", "#c0392b", "#9aa5b1"
 # A name with dollar signs in it is not a formula.
-_STYLE: Any = {"text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False}
+STYLE: Any = {"text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False}
 
 
-class _Chart(Figure):
+class Chart(Figure):
     """A figure that a notebook shows whether or not pyplot was ever imported."""
 
     def _repr_png_(self) -> bytes:
@@ -39,7 +39,7 @@ class _Chart(Figure):
         return picture.getvalue()
 
     def draw(self, renderer: Any) -> None:
-        with mpl.rc_context(_STYLE):  # tick labels are made only now
+        with mpl.rc_context(STYLE):  # tick labels are made only now
             super().draw(renderer)
 
 
@@ -53,7 +53,7 @@ def chart(
     if asset is not None and str(asset) not in by_name:
         some = ", ".join(list(by_name)[:10])
         raise InvalidInput(f"there is no asset {asset!r}; there are {some}", field="asset")
-    with mpl.rc_context(_STYLE):
+    with mpl.rc_context(STYLE):
         if asset is None:
             return _fleet(by_name, limits, predictions)
         return _asset(by_name[str(asset)].current.life, limits, predictions[str(asset)])
@@ -61,11 +61,11 @@ def chart(
 
 def _asset(life: Life, limits: Sequence[Limit], item: Json) -> Figure:
     signals = (_limited(limits) or list(life.signals))[:_SHOWN_SIGNALS]
-    figure = _Chart(figsize=(9, 2.2 + 2.2 * len(signals)), dpi=110, layout="constrained")
+    figure = Chart(figsize=(9, 2.2 + 2.2 * len(signals)), dpi=110, layout="constrained")
     heights = [2] * len(signals) + [1.3]
     panels = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
     for axes, name in zip(panels, signals, strict=False):
-        axes.plot(*life.observed(name), ".-", color=_RUNNING, linewidth=1, markersize=4)
+        axes.plot(*life.observed(name), ".-", color=RUNNING, linewidth=1, markersize=4)
         _mark_limits(axes, limits, name)
         axes.set_ylabel(name)
     unit, risk = item["time_unit"], panels[-1]
@@ -73,14 +73,14 @@ def _asset(life: Life, limits: Sequence[Limit], item: Json) -> Figure:
     title = f"{item['asset']}: {item['status'].replace('_', ' ')}"
     if item["status"] == "ok":
         ahead, chances = np.array(item["curve"]["time"]), item["curve"]["failure_probability"]
-        risk.plot(life.age + ahead, chances, color=_FAILED)
+        risk.plot(life.age + ahead, chances, color=FAILED)
         interval, median = item["interval"], item["median"]
         for axes in panels if interval["lower"] is not None else ():
             end = life.age + (interval["upper"] or max(ahead[-1], interval["lower"]))
             label = f"{percent(interval['level'])} interval"
-            axes.axvspan(life.age + interval["lower"], end, color=_FAILED, alpha=0.1, label=label)
+            axes.axvspan(life.age + interval["lower"], end, color=FAILED, alpha=0.1, label=label)
             if median is not None:
-                axes.axvline(life.age + median, color=_FAILED, linewidth=1, label="median")
+                axes.axvline(life.age + median, color=FAILED, linewidth=1, label="median")
         left = "may never fail" if median is None else f"about {number(median)} {unit} left"
         title = f"{item['asset']}: {left}"
     if panels[0].get_legend_handles_labels()[0]:
@@ -94,18 +94,18 @@ def _fleet(
 ) -> Figure:
     signals = _limited(limits)[:_SHOWN_SIGNALS]
     height = max(4.0, 2.6 * len(signals), 1.3 + 0.22 * min(len(predictions), _SHOWN_ASSETS))
-    figure = _Chart(figsize=(12 if signals else 7, height), dpi=130, layout="constrained")
+    figure = Chart(figsize=(12 if signals else 7, height), dpi=130, layout="constrained")
     panels = figure.subplot_mosaic([[f"+{name}", "life"] for name in signals] or [["life"]])
     for name in signals:
         axes = panels[f"+{name}"]
         for item in predictions.items[:_SHOWN_PATHS]:
             timeline = timelines[item["asset"]]
             for span in timeline.spans:
-                colour = _FAILED if item["status"] == "failed" else _RUNNING
+                colour = FAILED if item["status"] == "failed" else RUNNING
                 colour = colour if span is timeline.current else _PAST
                 axes.plot(*span.life.observed(name), color=colour, linewidth=1, alpha=0.75)
         _mark_limits(axes, limits, name)
-        for colour, label in ((_RUNNING, "running"), (_FAILED, "failed")):
+        for colour, label in ((RUNNING, "running"), (FAILED, "failed")):
             axes.plot([], [], color=colour, label=label)
         axes.legend(frameon=False)
         axes.set(xlabel=f"Age ({predictions[0]['time_unit']})", ylabel=name)
@@ -134,22 +134,22 @@ def _remaining(axes: Axes, predictions: Predictions) -> None:
         interval = item["interval"]
         if item["status"] != "ok" or interval["lower"] is None:
             words = {"ok": "may never fail"}.get(item["status"], item["status"].replace("_", " "))
-            colour = _FAILED if item["status"] == "failed" else "black"
+            colour = FAILED if item["status"] == "failed" else "black"
             axes.text(0.01 * edge, row, words, color=colour, va="center", fontsize=8)
             continue
         upper = edge if interval["upper"] is None else interval["upper"]
         axes.plot(
             [interval["lower"], upper],
             [row, row],
-            color=_RUNNING,
+            color=RUNNING,
             linewidth=5,
             alpha=0.35,
             solid_capstyle="butt",
         )
         if item["median"] is not None:
-            axes.plot(item["median"], row, "o", color=_RUNNING, markersize=5)
+            axes.plot(item["median"], row, "o", color=RUNNING, markersize=5)
         if upper >= edge:
-            axes.plot(edge, row, ">", color=_RUNNING, clip_on=False)
+            axes.plot(edge, row, ">", color=RUNNING, clip_on=False)
     axes.set_yticks(range(len(items)), [item["asset"][:30] for item in items], fontsize=8)
     more = f", the {len(items)} most urgent" if len(predictions.items) > len(items) else ""
     axes.set(

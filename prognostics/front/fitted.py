@@ -11,8 +11,9 @@ import numpy as np
 from pydantic import ValidationError
 
 from prognostics._checks import among
-from prognostics.cautions import cautioned
+from prognostics.cautions import cautioned, cautions_in
 from prognostics.chain.advising import Terms, advice_on, life_of_new_unit, time_after, urgency
+from prognostics.chain.analysis import analyse_timelines
 from prognostics.chain.arguments import argument_types, refusal, typed
 from prognostics.chain.drafting import Draft, draft_predictions
 from prognostics.chain.events import AfterFailure, EventRules
@@ -34,6 +35,7 @@ from prognostics.front.declaring import (
     register_options,
     split_options,
 )
+from prognostics.front.life_analysis import LifeAnalysis
 from prognostics.front.results import Predictions, Recommendations, evidence
 from prognostics.history import Limit, limits_of
 from prognostics.maintenance.costs import Costs
@@ -107,12 +109,8 @@ def fit(
     wanted, read = declared(signals, fail_above, fail_below), dict(read or {})
     dial, units = None if meter is None else typed(Meter, meter, "meter"), dict(units or {})
     told = Known(wanted, time_unit=time_unit, units=units, meter=dial)
-    records = _records(readings, events, told, read, assets)
-    if component is not None and component not in records.components:
-        named = ", ".join(sorted(records.components)) or "none"
-        raise InvalidInput(
-            f"no component {component!r}; the events name {named}", field="component"
-        )
+    records = read_tables(readings, events, told, read, assets)
+    records.require_component(component)
     if component is None and records.components and not (records.events or records.readings):
         named = ", ".join(sorted(records.components))
         raise InvalidInput(f"each component has its own lives; choose {named}", field="component")
@@ -234,6 +232,12 @@ class FittedModel:
         predictions = self._predictions(records, Question(level, points=points))
         return chart(self._timelines(records), self._limits, predictions, asset)
 
+    def analyse(self, *, level: float = 0.9, horizon: float | None = None) -> LifeAnalysis:
+        """`prognostics.analyse` of the fit's tables, with this model's chances within `horizon`."""
+        records = self._given(None, None, None)
+        timelines, question = self._timelines(records), Question(level, horizon)
+        return analysis_of(records, timelines, question, self.trained)
+
     def to_bytes(self) -> bytes:
         """The model without the data that it was fitted on. Loading it runs no code."""
         return pack(
@@ -299,7 +303,7 @@ class FittedModel:
         known = Known(self.trained.signals, self.signal_names, self.axis.kind, self.axis.unit)
         known = replace(known, units=self.units, meter=self.meter)
         no_events = isinstance(events, list) and not events
-        records = _records(readings, None if no_events else events, known, self.read)
+        records = read_tables(readings, None if no_events else events, known, self.read)
         records = interpreted(records, self.rules, self.component)
         if events is not None or fitted is None:
             return records
@@ -350,7 +354,15 @@ class FittedModel:
         return Predictions(items, records.warnings)
 
 
-def _records(
+def analysis_of(
+    records: Records, timelines: list[Timeline], question: Question, trained: Trained | None
+) -> LifeAnalysis:
+    axis, rules = records.axis, records.rules
+    answer = analyse_timelines(timelines, axis, rules, question, records.components, trained)
+    return LifeAnalysis(answer | cautioned([*records.warnings, *cautions_in(answer)]))
+
+
+def read_tables(
     readings: Any, events: Any, known: Known, read: Mapping[str, Any], assets: Any = None
 ) -> Records:
     own, of_events = split_options(read, readings is not None)

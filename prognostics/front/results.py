@@ -13,7 +13,7 @@ from prognostics.storage import Json
 
 _SHOWN_ROWS = 30
 _NAMED_ASSETS = 5
-_WORDED_COLUMNS = ("Asset", "Status", "Mode", "Advice", "Reason")
+_WORDED_COLUMNS = ("Asset", "Status", "Mode", "Component", "Trend", "Advice", "Reason")
 
 
 class _Results:

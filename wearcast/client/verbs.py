@@ -17,6 +17,7 @@ from prognostics.front.declaring import (
     register_options,
     split_options,
 )
+from prognostics.front.life_analysis import LifeAnalysis
 from prognostics.front.results import Predictions, Recommendations, evidence
 from prognostics.history import Signal, limits_of
 from prognostics.reading.columns import Known
@@ -212,6 +213,11 @@ class Fleet:
             limits, fleet["end_of_life"] == "maintenance"
         )
         return chart(timelines, limits, predictions, asset)
+
+    def analyse(self, *, level: float = 0.9, horizon: float | None = None) -> LifeAnalysis:
+        """The life analysis of all that the fleet holds; see `prognostics.analyse`."""
+        asked = {"level": level, "horizon": horizon}
+        return LifeAnalysis(self.client.request("POST", f"{self.path}/life-analyses", asked))
 
     def __repr__(self) -> str:
         report = self.report

@@ -1,0 +1,1 @@
+"""Life analyses: what a fleet's failures show, worked out on request."""

@@ -1,0 +1,78 @@
+"""`wearcast predict` on a file of events alone, such as a maintenance system's export."""
+
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+from prognostics.chain.event_cautions import READ_ONE_WAY
+from prognostics.chain.events import AfterFailure, in_order
+from prognostics.chain.records import BadRows, Given, Records, read_records
+from prognostics.chain.time_axis import TimeAxis
+from prognostics.reading.columns import Known
+from prognostics.reading.events import UNKNOWN_KIND
+from prognostics.reading.orders import USUAL_FAILURE_TYPES
+
+_MONTH = 30 * 86_400.0  # seconds
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How the file is to be read, and the `cautions` that say what was assumed."""
+
+    given: Given
+    axis: TimeAxis
+    after_failure: AfterFailure | None
+    has_components: bool
+    cautions: list[str]
+
+    @property
+    def month(self) -> float | None:
+        """In the unit of age, where times are dates."""
+        pace = self.axis.pace
+        return _MONTH / pace if pace and self.axis.kind == "timestamp" else None
+
+
+def settle(
+    given: Given, time_unit: str | None, after_failure: AfterFailure | None, component: str | None
+) -> Reading:
+    """Assume what an upload would ask for: nothing is stored, so a wrong guess costs one run."""
+    cautions: list[str] = []
+    known = Known(time_unit=time_unit)
+    try:
+        records = read_records(None, replace(given, skip_bad_rows=False), known)
+    except BadRows as refusal:
+        usual = given.options.model_copy(update={"failure_types": USUAL_FAILURE_TYPES})
+        typed = replace(given, options=usual)
+        if UNKNOWN_KIND in str(refusal) and _failures(read_records(None, typed, known)):
+            given = typed
+            cautions.append(
+                READ_ONE_WAY(
+                    "Orders of the types that are usually corrective "
+                    f"({', '.join(USUAL_FAILURE_TYPES)}) were read as failures. To choose, pass "
+                    "--set failure_types=A,B and --set replacement_types=C."
+                )
+            )
+        records = read_records(None, given, known)
+    if after_failure is None and _fails_again(records, component):
+        after_failure = "renewed" if component else "repaired"
+        taken, other = ("a new part", "repaired") if component else ("a repair", "renewed")
+        cautions.append(
+            READ_ONE_WAY(
+                f"Assets fail again with no replacement on record, so each failure is taken to be "
+                f"followed by {taken}. If not, pass --after-failure {other}."
+            )
+        )
+    axis = records.axis
+    if axis.kind == "timestamp" and time_unit is None:
+        axis = replace(axis, unit="days")
+    return Reading(given, axis, after_failure, bool(records.components), cautions)
+
+
+def _failures(records: Records) -> bool:
+    logs = (log for part in (records.events, *records.components.values()) for log in part.values())
+    return any(event.kind == "failed" for log in logs for event in log)
+
+
+def _fails_again(records: Records, component: str | None) -> bool:
+    logs = records.components.get(component, {}) if component else records.events
+    pairs = (pair for log in logs.values() for pair in pairwise(in_order(log)))
+    return any(one.kind == later.kind == "failed" and one.time < later.time for one, later in pairs)
