@@ -5,7 +5,7 @@ multiply their survivals. A mixture adds those of its two parts, in their shares
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -197,12 +197,14 @@ def candidates(history: History) -> list[Candidate]:
         law: Any = max(tried, key=lambda name: tried[name].log_likelihood)
         if used := tried[law].attributes:
             found.append(Candidate(f"{law} with attributes", Options(law), 2 + len(used)))
-    if len(modes := set(populations.mode_names(data, lives)) - {None}) > 1:
-        options = replace(Options(), population="modes")
-        found.append(Candidate("weibull by failure mode", options, 2 * len(modes)))
-    gain = populations.mixture(LAWS["weibull"], data).log_likelihood - fits[best]
-    if gain > 1.5 * np.log(data.failures):  # by BIC, for its three more parameters
+    mixed = populations.mixture(LAWS["weibull"], data)
+    if mixed.log_likelihood - fits[best] > 1.5 * np.log(data.failures):  # BIC, for three parameters
         found.append(Candidate("mixture of two weibull laws", Options(population="mixture"), 5))
+        if populations.modes_are_kinds(LAWS["weibull"], data, lives, mixed):
+            return found
+    if len(modes := set(populations.mode_names(data, lives)) - {None}) > 1:
+        options = Options(population="modes")
+        found.append(Candidate("weibull by failure mode", options, 2 * len(modes)))
     return found
 
 

@@ -109,6 +109,24 @@ def mixture_likelihood(law: Law, data: LifeData, rows: Floats) -> Floats:
     return data.log_likelihood(survival, density)
 
 
+def modes_are_kinds(law: Law, data: LifeData, lives: Sequence[Life], mixed: Fitted) -> bool:
+    """Whether two modes are better seen as the parts of `mixed`, each unit prone to one alone.
+
+    Competing modes would keep every unit at risk of a defect that only a few ever had.
+    """
+    modes = mode_names(data, lives)
+    names = sorted({mode for mode in modes if mode})
+    if len(names) != 2:
+        return False
+    location, log_spread = mixed.estimate[[0, 2], None], mixed.estimate[[1, 3], None]
+    z = (np.log((data.low + data.ends)[data.failed] / 2) - location) * np.exp(-log_spread)
+    joint = log_expit(mixed.estimate[4] * np.array([[1], [-1]])) + law.density(z)[0] - log_spread
+    of_part = joint - np.logaddexp(*joint)
+    first, weight = np.array([m == names[0] for m in modes if m]), data.weight[data.failed]
+    labels = max(weight @ np.where(own, *of_part) for own in (first, ~first))
+    return mixed.log_likelihood + labels - 1 > competing_modes(law, data, lives, []).log_likelihood
+
+
 def mixture(law: Law, data: LifeData) -> Fitted:
     """Some units are weak from the start, and nothing on record says which."""
     if data.failures < 2 * FEWEST_FAILURES:

@@ -5,7 +5,7 @@ is known past a life's end, so each is followed that far and no further.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -36,6 +36,7 @@ class Replayed:
     outcome : a failure is `caught` or `missed`. A life that did not fail is `replaced_early` or
         `untouched`.
     duration, age : how long the life lasted on record, and under the policy.
+    entry, quantity : as the life's. Only the time after `entry` counts, for each of so many units.
     """
 
     unit: str
@@ -45,6 +46,8 @@ class Replayed:
     inspections: int = 0
     repairs: int = 0
     replaced: bool = False
+    entry: float = 0.0
+    quantity: int = 1
 
 
 @dataclass(frozen=True)
@@ -83,7 +86,9 @@ def replay(
 ) -> Replay:
     """`replaced` says, for each life of the history, whether a planned replacement ended it."""
     pairs = [
-        pair for pair in zip(subject.history.lives, replaced, strict=True) if pair[0].duration > 0
+        pair
+        for pair in zip(subject.history.lives, replaced, strict=True)
+        if pair[0].duration > pair[0].entry
     ]
     if not pairs:
         raise CannotFit("the fleet has no recorded life to replay; post readings or events")
@@ -93,47 +98,60 @@ def replay(
             APPROXIMATE(f"The replay takes {_MOST_PREDICTED} of the {len(pairs)} lives, evenly.")
         )
         pairs = [pairs[i] for i in np.linspace(0, len(pairs) - 1, _MOST_PREDICTED).astype(int)]
+    if rule.age is not None:
+        pairs, unseen = [pair for pair in pairs if pair[0].entry < rule.age], len(pairs)
+        if unseen := unseen - len(pairs):
+            text = f"{unseen} record(s) begin past the policy's age, and were left out."
+            warnings.append(NOT_MODELLED(text))
     lives = [life for life, _ in pairs]
+    if any(life.last_seen_working is not None for life in lives):
+        warnings.append(ASSUMPTION("A failure that was found later counts at when it was found."))
 
     if rule.threshold is not None:
         wear = subject.wear(rule.signal)
-        done = [_with_repairs(life, rule, wear) for life in lives]
+        done = [_of(life, _with_repairs(life, rule, wear)) for life in lives]
     elif rule.renew_below is not None:
         done = []
         for safe_lives, group in subject.judges(lives, rule.risk or 0.05, progress):
             for life in group:
                 progress(len(done) / len(lives), "replaying lives")
-                done.append(_on_condition(life, rule, safe_lives, subject))
+                done.append(_of(life, _on_condition(life, rule, safe_lives, subject)))
     else:
-        done = [_ended(life, np.inf if rule.age is None else rule.age) for life in lives]
+        done = [_of(life, _ended(life, np.inf if rule.age is None else rule.age)) for life in lives]
 
+    counted = [(one.quantity, one) for one in done]
     policy = _account(
         costs,
-        time=sum(one.age for one in done),
-        failures=sum(one.outcome == "missed" for one in done),
-        replacements=sum(one.replaced for one in done),
-        repairs=sum(one.repairs for one in done),
-        inspections=sum(one.inspections for one in done),
+        time=sum(n * (one.age - one.entry) for n, one in counted),
+        failures=sum(n for n, one in counted if one.outcome == "missed"),
+        replacements=sum(n for n, one in counted if one.replaced),
+        repairs=sum(n * one.repairs for n, one in counted),
+        inspections=sum(n * one.inspections for n, one in counted),
     )
     recorded = _account(
         costs,
-        time=sum(life.duration for life in lives),
-        failures=sum(life.failed for life in lives),
-        replacements=sum(planned and not life.failed for life, planned in pairs),
-        repairs=sum(len(life.repairs) for life in lives),
+        time=sum(life.quantity * (life.duration - life.entry) for life in lives),
+        failures=sum(life.quantity for life in lives if life.failed),
+        replacements=sum(life.quantity for life, planned in pairs if planned and not life.failed),
+        repairs=sum(life.quantity * len(life.repairs) for life in lives),
         inspections=sum(
-            int(((life.ages > 0) & (life.ages < life.duration)).sum()) for life in lives
+            life.quantity * int(((life.ages > 0) & (life.ages < life.duration)).sum())
+            for life in lives
         ),
     )
     return Replay(
         policy,
         recorded,
-        sum(one.outcome == "caught" for one in done),
+        sum(n for n, one in counted if one.outcome == "caught"),
         policy.failures,
-        sum(one.duration - one.age for one in done if one.replaced),
+        sum(n * (one.duration - one.age) for n, one in counted if one.replaced),
         sorted(done, key=lambda one: one.unit),
         (*warnings, *_cautions(subject, rule, done)),
     )
+
+
+def _of(life: Life, replayed: Replayed) -> Replayed:
+    return replace(replayed, entry=min(life.entry, replayed.age), quantity=life.quantity)
 
 
 def _account(

@@ -22,6 +22,7 @@ PARTS = (
     "cooling",
     "gaskets",
     "gears",
+    "pumps",
     "servos",
 )
 
