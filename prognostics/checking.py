@@ -240,6 +240,13 @@ class _Trial:
         light, heavy = _quantiles(self.model.predict([replace(life, loads=p) for p in plans]))
         _require(light[1] != heavy[1], "a planned load changes nothing; read Life.loads")
 
+    def check_offers_records(self) -> None:
+        """With offers_records, fit must take lives that have a quantity."""
+        lives = [replace(one, quantity=1 if one.failed else 30) for one in self.history.lives]
+        weighted = _quantiles(self._fit(replace(self.history, lives=lives)).predict(self.probes))
+        same = np.allclose(weighted, _quantiles(self.forecasts), equal_nan=True)
+        _require(not same or all(one.failed for one in lives), "Life.quantity changes nothing")
+
     def check_offers_paths(self) -> None:
         from prognostics.degradation.model import DegradationModel
 

@@ -87,6 +87,7 @@ class Traits:
     offers_bounds : a fitted model's forecasts have `bounds`.
     offers_repair : its forecasts allow for `Life.repairs`.
     offers_load : its forecasts follow `Life.loads`, where the fit has seen that covariate vary.
+    offers_records : its fit allows for `Life.quantity`, `entry` and `last_seen_working`.
     offers_paths : its wear paths can be simulated: the model is a `DegradationModel`.
     offers_retuning : it tells a controller's shocks from wear, so a loop can be retuned on it: the
         model is a `WearShockModel`.
@@ -102,6 +103,7 @@ class Traits:
     offers_load: bool = False
     offers_paths: bool = False
     offers_retuning: bool = False
+    offers_records: bool = False
 
 
 @dataclass(frozen=True)

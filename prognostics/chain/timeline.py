@@ -187,7 +187,12 @@ def build_timeline(
             told: Any = "event" if stated else "rows" if first else None
             spans.append(Span(life, born, at, end, ending, told))
     return Timeline(
-        spans, as_of, pace, recorded, blank=not (times.size or recorded or watched), findings=findings
+        spans,
+        as_of,
+        pace,
+        recorded,
+        blank=not (times.size or recorded or watched),
+        findings=findings,
     )
 
 

@@ -7,6 +7,7 @@ from typing import Any
 from prognostics.chain.events import AfterFailure, EventRules
 from prognostics.chain.figures import Question
 from prognostics.chain.records import interpreted
+from prognostics.conditioning.rules import Rules
 from prognostics.front.fitted import analysis_of, read_tables
 from prognostics.front.life_analysis import LifeAnalysis
 from prognostics.reading.columns import Known
@@ -36,4 +37,6 @@ def analyse(
     found = interpreted(records, rules, component)
     if found.components:  # they are all analysed here, so none is left out
         found = replace(found, warnings=records.warnings)
-    return analysis_of(found, found.timelines((), False), Question(level, horizon), None)
+    return analysis_of(
+        found, found.timelines(Rules(found.axis), False), Question(level, horizon), None
+    )

@@ -255,7 +255,7 @@ class HazardModel:
         return tuple(found)
 
 
-TRAITS = Traits(needs_failures=True, offers_new_life=True)
+TRAITS = Traits(needs_failures=True, offers_new_life=True, offers_records=True)
 LABELS = Labels(
     "Hazard of failure", {"tail_shape": "no unit", "tail_scale": "{life}", "watched": "{life}"}
 )

@@ -56,7 +56,13 @@ class Options:
 
 
 Parameters = None
-TRAITS = Traits(needs_failures=True, reads_sensors=False, offers_new_life=True, offers_bounds=True)
+TRAITS = Traits(
+    needs_failures=True,
+    reads_sensors=False,
+    offers_new_life=True,
+    offers_bounds=True,
+    offers_records=True,
+)
 LABELS = Labels("Lifetime law", {"shape": "no unit", "scale": "{life}", "sigma": "no unit"})
 
 

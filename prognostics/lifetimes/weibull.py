@@ -186,7 +186,13 @@ class WeibullModel:
         return (outlived(life.age, self.oldest),)
 
 
-TRAITS = Traits(needs_failures=True, reads_sensors=False, offers_new_life=True, offers_bounds=True)
+TRAITS = Traits(
+    needs_failures=True,
+    reads_sensors=False,
+    offers_new_life=True,
+    offers_bounds=True,
+    offers_records=True,
+)
 LABELS = Labels("Weibull lifetime", {"shape": "no unit", "scale": "{life}"})
 
 

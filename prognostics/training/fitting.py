@@ -22,6 +22,7 @@ from prognostics.storage import jsonable
 from prognostics.training.evidence import backtest_report, claimed, doubts
 from prognostics.training.experience import Experience
 from prognostics.training.hindsight import Hindsight
+from prognostics.training.records import records_ignored
 from prognostics.training.selection import Standing, rank, widen_only
 from prognostics.training.trained import EDITION, Trained
 
@@ -290,6 +291,8 @@ class _Training:
             variance = standing.runs[0].refit_variance()
             held_out = losses(standing.served, cases.outcomes) if cases.reach == 1 else None
         risky = [one for entrant in models for one in getattr(entrant.options, "cautions", ())]
+        for name in (entrant.method for entrant in models if fitted):
+            risky += records_ignored(name, traits_of(name), self.history)
         summary = {
             "options": asdict(lead.options),
             "seed": self.seed,

@@ -1,14 +1,22 @@
 """Every kind of life record, under the one likelihood."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
+from prognostics.checking import simulated_fleet
 from prognostics.history import History
 from prognostics.lifetimes import weibull
 from prognostics.lifetimes.data import LifeData
 from prognostics.lifetimes.laws import LAWS, Likelihood
+from prognostics.maintenance.costs import Costs
+from prognostics.maintenance.policy import Rule
+from prognostics.maintenance.replay import replay
+from prognostics.maintenance.studies import Subject
+from prognostics.methods import traits_of
 from prognostics.training import train
 from tests.prognostics.lifetimes.records import KINDS, TRUTHS, life, simulated
 
@@ -80,3 +88,22 @@ def test_a_known_shape_needs_no_failure():
     surviving = stats.gamma(0.5, scale=1).expect(lambda r: np.exp(-r * 4.6e6 / exposure))
     assert_allclose(forecast.law.survival(1000.0), surviving, rtol=1e-3)
     assert "Jeffreys" in " ".join(forecast.warnings)
+
+
+def test_a_method_that_takes_no_counts_says_so():
+    history = simulated_fleet(traits_of("gamma"))
+    lots = replace(history, lives=[replace(one, quantity=3) for one in history.lives[:2]])
+
+    assert "whatever its quantity" in " ".join(train(lots, "gamma").report()["warnings"])
+
+
+def test_a_replay_counts_every_unit_and_only_the_time_watched():
+    lives = [life(80, True, entry=30, quantity=2), life(40, quantity=3), life(90, entry=70)]
+    known = train(History([]), "weibull", parameters=weibull.Parameters(2, 100))
+    subject = Subject(known, History(lives))
+
+    found = replay(subject, Rule("age", age=60), Costs(1, 10), replaced=[False] * 3)
+
+    assert (found.recorded.time, found.recorded.failures) == (2 * 50 + 3 * 40, 2)
+    assert (found.policy.time, found.policy.replacements) == (2 * 30 + 3 * 40, 2)
+    assert "begin past" in found.warnings[0]
