@@ -129,7 +129,7 @@ class LifetimeModel:
         for one in self.attributes:
             value, own = value_of(life, one.name), one.columns([life])[0]
             if as_level(value) not in one.levels if one.levels else isinstance(value, str | None):
-                effect = self.draws.weights @ self.draws.parameters[:, len(row)]
+                effect = float(self.draws.weights @ self.draws.parameters[:, len(row)])
                 variance += (one.spread if one.levels else effect) ** 2
                 why = "is not known" if value is None else f"is {value!r}, which few units share"
                 warnings.append(MISSING_SIGNAL(f"Its {one.name} {why}, so it counts as average."))
@@ -184,7 +184,8 @@ def fit(
 
 def restore(state: State) -> LifetimeModel:
     attributes = [Attribute(**one) for one in state["attributes"]]
-    return LifetimeModel(**state | {"attributes": attributes, "draws": Draws(**state["draws"])})
+    rebuilt: State = state | {"attributes": attributes, "draws": Draws(**state["draws"])}
+    return LifetimeModel(**rebuilt)
 
 
 def candidates(history: History) -> list[Candidate]:

@@ -28,21 +28,24 @@ _FEWEST_TO_CHOOSE = 8  # failures
 _MOST_ROWS = 20_000  # past this, some machines stand for all
 _AGE_KEPT_PRIOR = 3.0  # the spread of the logit of q, about 0: either end is within reach
 _VARIANCE_PRIOR = (-2.5, 2.0)  # the mean and spread of the log variance of the factor
+_AGE_KEPT = {"minimal": 1.0, "renews": 0.0}
+# A q between the two narrows the law, which a backtest cannot confirm on fewer machines than this.
+_FEWEST_MACHINES = 5
 _CLEAR = 1.92  # a loss of log-likelihood that rules a value out, at 95 %
 
 
 @dataclass(frozen=True)
 class Options:
-    """`repair` is `minimal` where it is known to leave a machine as old as it was.
+    """`repair` is `minimal` where it leaves a machine as old as it was, and `renews` if as new.
 
     `unit_variation` lets some machines fail more often than others.
     """
 
-    repair: Literal["estimated", "minimal"] = "estimated"
+    repair: Literal["estimated", "minimal", "renews"] = "estimated"
     unit_variation: bool = True
 
     def __post_init__(self) -> None:
-        among("repair", self.repair, ("estimated", "minimal"))
+        among("repair", self.repair, ("estimated", *_AGE_KEPT))
 
 
 Parameters = None
@@ -59,7 +62,7 @@ LABELS = Labels("Repairable system", {"shape": "no unit", "scale": "{life}"})
 def _unpacked(rows: Floats, options: Options) -> tuple[Floats, Floats, Floats, Floats]:
     """Columns of the scale, the shape, q, and the inverse of the factor's variance."""
     log_scale, log_spread, logit, log_variance = rows.T[:, :, None].clip(-200, 200)
-    kept = expit(logit) if options.repair == "estimated" else np.ones(logit.shape)
+    kept = expit(logit) if options.repair == "estimated" else 0 * logit + _AGE_KEPT[options.repair]
     alike = np.exp(-log_variance.clip(-12, 5)) if options.unit_variation else 0 * logit + 1e6
     return np.exp(log_scale), np.exp(-log_spread), kept, alike
 
@@ -115,11 +118,10 @@ class _Process:
         def density(rows: Floats) -> Floats:
             return self.log_likelihood(rows, options) - (((rows - centre) / spread) ** 2).sum(1) / 2
 
-        logits = (-4.0, 2.0) if options.repair == "estimated" else (30.0,)
-        starts = [
-            np.array([*self.at_fixed(expit(at)).parameters, at * (at < 30), centre[3]])
-            for at in logits
-        ]
+        tried = [(expit(at), at) for at in (-4.0, 2.0)]
+        if options.repair != "estimated":
+            tried = [(_AGE_KEPT[options.repair], 0.0)]
+        starts = [np.array([*self.at_fixed(q).parameters, at, centre[3]]) for q, at in tried]
         estimate = maximise(density, starts)
         return estimate, Draws.around(estimate, density)
 
@@ -206,6 +208,9 @@ def candidates(history: History) -> list[Candidate]:
     if sum(life.failed and life.past is not None for life in history.lives) < _FEWEST_TO_CHOOSE:
         return []
     process, options = _Process(history.lives), Options()
+    if len({life.unit for life in history.lives if life.failed}) < _FEWEST_MACHINES:
+        renews, minimal = (process.at_fixed(kept).log_likelihood for kept in (0.0, 1.0))
+        options = Options("renews" if renews > minimal else "minimal")
     resumed = any(life.past is not None and life.entry > 0 for life in history.lives)
     as_cut = process.at_fixed(float(resumed)).log_likelihood
     best = process.log_likelihood(process.fit(options)[0].parameters[None], options)[0]

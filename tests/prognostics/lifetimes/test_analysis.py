@@ -53,7 +53,8 @@ def test_kaplan_meier_and_its_bounds_are_scipys():
 
     assert_allclose(ours.values, theirs.evaluate(ours.ages))
     low, high = theirs.confidence_interval(0.9, method="log-log")
-    assert_allclose([ours.lower, ours.upper], [low.evaluate(ours.ages), high.evaluate(ours.ages)])
+    ages = ours.ages[:-1]  # at the last, the estimate is 0 and SciPy gives no bounds
+    assert_allclose([ours.lower[:-1], ours.upper[:-1]], [low.evaluate(ages), high.evaluate(ages)])
 
 
 def test_the_share_surviving_follows_the_truth_with_all_kinds_of_record_mixed():

@@ -146,6 +146,12 @@ def test_what_a_repair_does_is_worked_out(kept, verdict):
     assert bool(repairable.candidates(history)) == (kept < 1)
 
 
+def test_a_few_machines_tell_only_whether_repairs_renew():
+    [found] = repairable.candidates(history_of(machines(0, count=2, until=4000), {}))
+
+    assert found.options.repair == "renews"
+
+
 def test_minimal_repairs_are_crows_power_law_process():
     fleet = machines(1)
     history = history_of(fleet, {})
