@@ -8,6 +8,7 @@ from urllib.parse import quote
 from prognostics.cautions import cautions_in
 from prognostics.chain.events import EventRules
 from prognostics.chain.records import Given, interpreted, read_records
+from prognostics.conditioning.rules import Rules
 from prognostics.front.declaring import (
     UNNAMED,
     Declared,
@@ -210,7 +211,7 @@ class Fleet:
         records, limits = read_records(stored[0], stored[1], known), limits_of(signals)
         rules = EventRules(fleet["after_failure"], fleet["same_failure_within"])
         timelines = interpreted(records, rules).timelines(
-            limits, fleet["end_of_life"] == "maintenance"
+            Rules(records.axis, signals, fleet["limit_rule"]), fleet["end_of_life"] == "maintenance"
         )
         return chart(timelines, limits, predictions, asset)
 
