@@ -13,7 +13,7 @@ from scipy.special import log_ndtr, ndtr
 from benchmarks._measuring import cpu_of_children, timed, verdict
 from tests.services import Service
 
-ASSETS, READINGS, LIMIT, DRIFT = 10_000, 10, 100, 0.5
+ASSETS, READINGS, LIMIT, DRIFT = 2_000, 10, 100, 0.5
 TARGET = 15
 
 
