@@ -19,6 +19,7 @@ _CASES_A_LIFE = 12
 _MOST_GROUPS = 150, 450  # of those that failed, and of those that did not
 _MOST_PARTS = 10  # into which a record of many like units is split, to be held out in turn
 _LARGE_FLEET_VALUES = 300_000  # values read; past this each fold's refit is dear
+_LARGE_FLEET_UNITS = 400
 _GOLDEN = (np.sqrt(5) - 1) / 2
 
 
@@ -77,6 +78,7 @@ def plan(history: History, *, lower_limits: bool, seed: int) -> Cases | None:
         [(life.duration, min(life.entry, life.duration), life.quantity) for life in lives], float
     ).T
     large = sum(life.ages.size * len(life.signals) for life in lives) > _LARGE_FLEET_VALUES
+    large |= groups.max() >= _LARGE_FLEET_UNITS
     sizes = np.bincount(groups, quantities) / np.bincount(groups)
     folds, weights = _deal(np.bincount(groups, failed) > 0, sizes, rng, large=large)
     life_folds = folds[groups]

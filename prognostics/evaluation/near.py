@@ -35,15 +35,17 @@ def within(outcomes: Outcomes, horizon: float) -> tuple[Bools, Floats]:
     """Whether each case failed within `horizon`, and what it counts for; 0 where that is unknown.
 
     The others make up for those by the inverse of their chance of being followed (Graf et al.).
+    Cases too near the end of the records count for nothing: of those, only failures are known.
     """
+    weights = outcomes.weights * (outcomes.horizons >= horizon * (1 - 1e-6))
     remaining, horizon = outcomes.remaining, horizon * (1 + 1e-9)
-    soon = outcomes.failed & (remaining <= horizon)
+    soon = outcomes.failed & (remaining <= horizon) & (weights > 0)
     order = np.argsort(remaining, kind="stable")
-    lost = np.cumsum(kaplan_meier(remaining, ~outcomes.failed, outcomes.weights)[order])
+    lost = np.cumsum(kaplan_meier(remaining, ~outcomes.failed, weights)[order])
     until = np.minimum(remaining, horizon) * (1 - 2e-9)
     followed = 1 - np.append(0.0, lost)[np.searchsorted(remaining[order], until)]
     known = soon | (remaining >= horizon * (1 - 2e-9))
-    return soon, known * outcomes.weights / np.maximum(followed, _LEAST_FOLLOWED)
+    return soon, known * weights / np.maximum(followed, _LEAST_FOLLOWED)
 
 
 def chances(laws: Quantiles, horizon: float) -> Floats:

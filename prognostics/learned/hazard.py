@@ -87,14 +87,14 @@ class AgeLaw:
         rates = np.minimum(self.rate(np.minimum(ages, self.oldest)), _STEEPEST * self.mean_rate)
         return (1 - _CHANCE_SHARE) * rates + _CHANCE_SHARE * self.mean_rate
 
-    def tail(self, age: float, rate: float) -> Floats:
+    def tail(self, age: float, rate: float, lasting: bool) -> Floats:
         """The times after `age` at which the hazard has summed to each of `_TAIL_HAZARDS`.
 
-        A `rate` above the law's persists, and one below it is trusted halfway. No unit is taken to
-        improve with age.
+        A `rate` above the law's persists, and one below it is trusted halfway if its causes are
+        `lasting`: readings that look well say nothing of later. No unit is taken to improve with age.
         """
         usual = float(self.rate(np.array(min(age, self.oldest))))
-        shape, rate = max(self.shape, 1), max(rate, np.sqrt(rate * usual))
+        shape, rate = max(self.shape, 1), max(rate, np.sqrt(rate * usual) if lasting else usual)
         hazards = np.expm1(_TAIL_DOUBT * _TAIL_HAZARDS) / _TAIL_DOUBT
         return age * np.expm1(np.log1p(hazards * shape / (rate * age)) / shape)
 
@@ -206,7 +206,7 @@ class HazardModel:
         steps = np.diff(edges)[:, None] * _WITHIN_PIECE
         hazards = rates[rates.size - len(steps) :, None] * steps
         hazards += (np.cumsum(hazards[:, -1]) - hazards[:, -1])[:, None]
-        tail = self.law.tail(mark + elapsed + edges[-1], rates[-1])
+        tail = self.law.tail(mark + elapsed + edges[-1], rates[-1], not self.inputs.step)
         times = np.append(edges[:-1, None] + steps, edges[-1] + tail)
         hazards = np.append(hazards, hazards.max(initial=0) + _TAIL_HAZARDS)
         # The rate is constant in the first piece, which the table's own end slope would not keep.

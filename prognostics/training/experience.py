@@ -13,7 +13,6 @@ from prognostics.caution_kinds import (
     SUSPECT_READING,
     UNFAMILIAR_ASSET,
     UNFAMILIAR_READINGS,
-    outlived,
 )
 from prognostics.cautions import Caution
 from prognostics.history import History, Life
@@ -32,7 +31,7 @@ class Experience:
 
     Attributes
     ----------
-    oldest : the longest life.
+    oldest : the longest life, short of a lone survivor: that one is itself unlike the rest.
     ranges : each signal's least and greatest value, and its greatest step between two readings.
     endings : a digest of each life that had failed.
     kinds : for each attribute, its texts, or its least and greatest number.
@@ -54,7 +53,9 @@ class Experience:
                 steps = np.abs(np.concatenate([np.diff(one) for one in series]))
                 ranges[name] = [values.min(), values.max(), steps.max(initial=0.0)]
         endings = [_digest(life) for life in history.lives if life.failed]
-        oldest = max((life.duration for life in history.lives), default=0.0)
+        ages = sorted(life.duration for life in history.lives)
+        sure = [life.duration for life in history.lives if life.failed or life.quantity > 1]
+        oldest = max([*sure, *ages[:-1]] if endings else ages, default=0.0)
         return cls(oldest, ranges, np.array(endings, dtype=np.int64), _kinds(history, ranges))
 
     def saw_end(self, life: Life) -> bool:
@@ -93,7 +94,12 @@ class Experience:
         if not any(map(EXTRAPOLATION.covers, raised)) and life.age > self.oldest * (
             1 + _TOLERATED_EXCESS
         ):
-            warnings.append(outlived(life.age, self.oldest))
+            warnings.append(
+                EXTRAPOLATION(
+                    f"This is an extrapolation: at {life.age:.6g}, the unit is far older than the "
+                    f"lives that the model has learnt from, which reach {self.oldest:.6g}."
+                )
+            )
         outside, jumps = {}, {}
         for name, (low, high, step) in self.ranges.items():
             if name in concerned:
