@@ -33,6 +33,7 @@ _STAGES = np.array([0.1, 0.4, 0.7, 0.95])  # age / (age + median remaining life)
 _EDGE = 2.0  # a raw law's shape is trusted up to this score, and residuals are clipped there
 _KNOWN = np.abs(SCORES) <= 2.5  # beyond, no backtest has data and the map goes on straight
 _ALIKE = 0.6  # the correlation assumed between the errors of two predictions for one unit
+_FAR_OLDER = 1.5  # times the longest life of any other unit
 _SPREADS = np.exp(np.append(0.0, np.linspace(-3, 7, 201)))
 _SLAB = (1 + ((np.log(_SPREADS[1:]) - 0.25) / 0.6) ** 2 / 3) ** -2  # Student's t, 3 degrees
 _LOG_PRIOR = np.log(np.append(0.5, 0.5 * _SLAB / _SLAB.sum()))
@@ -52,7 +53,8 @@ class Calibration:
     @classmethod
     def fit(cls, laws: Quantiles, outcomes: Outcomes, *, widen_only: bool = False) -> Self:
         """Learn from `laws` that were predicted without their own units."""
-        laws, outcomes = laws[laws.regular], outcomes[laws.regular]
+        usable = laws.regular & ~_lone_survivor(outcomes)
+        laws, outcomes = laws[usable], outcomes[usable]
         if not outcomes.failed.any():
             return cls.unproven()
         scores = np.clip(laws.scores(outcomes.remaining, _EDGE), -1e3, 1e3)
@@ -113,6 +115,22 @@ def cross_calibrated(
         calibration = Calibration.fit(laws[~own], outcomes[~own], widen_only=widen_only)
         corrected[own] = calibration.apply(laws[own], outcomes.ages[own])
     return corrected
+
+
+def _lone_survivor(outcomes: Outcomes) -> Bools:
+    """The cases of a running life that is far older than those of all other units.
+
+    They were forecast by a model that knew of no such life, and the model to be served knows of it.
+    Correcting that one by their miss would count the surprise twice, and at every cut.
+    """
+    ends = outcomes.ages + outcomes.remaining
+    if not ends.size:
+        return outcomes.failed
+    oldest = ends.argmax()
+    others = ends[outcomes.groups != outcomes.groups[oldest]].max(initial=0.0)
+    return (
+        (outcomes.lives == outcomes.lives[oldest]) & ~outcomes.failed & (ends > _FAR_OLDER * others)
+    )
 
 
 def _stage(laws: Quantiles, ages: Floats) -> Floats:
