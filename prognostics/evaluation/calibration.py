@@ -53,7 +53,9 @@ class Calibration:
     @classmethod
     def fit(cls, laws: Quantiles, outcomes: Outcomes, *, widen_only: bool = False) -> Self:
         """Learn from `laws` that were predicted without their own units."""
-        usable = laws.regular & ~_lone_survivor(outcomes)
+        lone = _lone_survivor(outcomes)
+        # Without the longest life, the rest would make any law look too late.
+        usable, widen_only = laws.regular & ~lone, widen_only or bool(lone.any())
         laws, outcomes = laws[usable], outcomes[usable]
         if not outcomes.failed.any():
             return cls.unproven()
