@@ -131,6 +131,7 @@ class Method(Protocol):
     imports each method to check requests, so heavy libraries are imported inside functions.
     It may also have `TRAITS` and `LABELS`. `Options` may have a property `cautions`, for choices
     known to mislead; training attaches them to the model and all its forecasts.
+    Where a method reads no sensors, `Options.tells_units_apart` says that it knows more than age.
     `Parameters` may have `partly_known(options)`, which gives the options that fit the rest.
     """
 

@@ -13,7 +13,7 @@ from prognostics.evaluation.merit import Merit
 from prognostics.evaluation.quantiles import MIDDLE, Quantiles
 from prognostics.history import History
 from prognostics.method import Model, Progress
-from prognostics.methods import method_named
+from prognostics.methods import method_named, traits_of
 
 _PROBE_CASES = 8  # predicted in every fold, to measure how far a refit moves a median
 _HOPELESS_GAP = 0.2  # of the leader's score: more than recalibration or pooling could mend
@@ -29,6 +29,15 @@ class Entrant:
     options: Any
     complexity: int = 0
     parameters: Any = None
+
+    @property
+    def by_age_alone(self) -> bool:
+        """Whether it is fitted, and tells units apart by nothing but their age."""
+        traits = traits_of(self.method)
+        more = getattr(self.options, "tells_units_apart", False)
+        return self.parameters is None and not (
+            traits.reads_sensors or traits.needs_attributes or more
+        )
 
     def build(self, history: History, seed: int, progress: Progress) -> Model:
         module = method_named(self.method)

@@ -91,7 +91,7 @@ class AgeLaw:
         """The times after `age` at which the hazard has summed to each of `_TAIL_HAZARDS`.
 
         A `rate` above the law's persists, and one below it is trusted halfway if its causes are
-        `lasting`: readings that look well say nothing of later. No unit is taken to improve with age.
+        `lasting`: readings that look well say nothing of later. No unit improves with age.
         """
         usual = float(self.rate(np.array(min(age, self.oldest))))
         shape, rate = max(self.shape, 1), max(rate, np.sqrt(rate * usual) if lasting else usual)

@@ -22,6 +22,7 @@ from prognostics.caution_kinds import (
 )
 from prognostics.errors import CannotFit, InvalidInput
 from prognostics.history import History, Life
+from prognostics.learned.why import why
 from prognostics.lifetimes import populations
 from prognostics.lifetimes.attributes import Attribute, as_level, attributes_of, value_of
 from prognostics.lifetimes.data import LifeData, record_cautions
@@ -53,6 +54,10 @@ class Options:
         among("population", self.population, get_args(Population))
         if self.population == "mixture" and self.attributes:
             raise InvalidInput("a mixture takes no attributes", field="attributes")
+
+    @property
+    def tells_units_apart(self) -> bool:
+        return self.attributes != () and self.population != "mixture"
 
 
 Parameters = None
@@ -121,7 +126,16 @@ class LifetimeModel:
             modes = dict(zip(self.parts, (shares / (shares.sum() or 1)).tolist(), strict=True))
         if age > self.oldest:
             warnings.append(outlived(age, self.oldest))
-        return Forecast(law, tuple(warnings), modes, bounds)
+        details = {}
+        if self.attributes and not quick:
+            details["why"] = self._why(life, self.draws.weights @ each[..., :-1].mean(axis=1) * row)
+        return Forecast(law, tuple(warnings), modes, bounds, details)
+
+    def _why(self, life: Life, terms: Floats) -> list[dict[str, Any]]:
+        """The attributes whose `terms` of the log life shorten it."""
+        names = tuple(one.name for one in self.attributes)
+        owners = np.repeat(np.arange(len(names)), [one.width for one in self.attributes])
+        return why(life, dict(zip(names, -np.bincount(owners, terms[1:]), strict=True)), names)
 
     def _row(self, life: Life) -> tuple[Floats, float, list[str]]:
         """Its row of the design, and the spread of log life owed to what is not known of it."""

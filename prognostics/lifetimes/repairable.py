@@ -47,6 +47,10 @@ class Options:
     def __post_init__(self) -> None:
         among("repair", self.repair, ("estimated", *_AGE_KEPT))
 
+    @property
+    def tells_units_apart(self) -> bool:
+        return True
+
 
 Parameters = None
 TRAITS = Traits(

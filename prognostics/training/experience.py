@@ -20,7 +20,7 @@ from prognostics.learned.attributes import constants_of, value_of
 
 _TOLERATED_EXCESS = 0.25  # of the range or age seen: the next unit often passes them by a little
 _JUMP = 3  # times the greatest step seen: more likely a bad reading than wear
-_WIDENING = 1.25, 1.5  # of the log life: just past what is tolerated, and a whole range further
+_WIDENING = 1.2, 1.35  # of the log life: just past what is tolerated, and a whole range further
 _MOST_LEVELS = 200  # of a text; with more, a new one is no surprise
 _MOST_NAMED = 3  # signals in one sentence
 

@@ -27,6 +27,7 @@ from prognostics.training.selection import Standing, rank, widen_only
 from prognostics.training.trained import EDITION, Trained
 
 _BASELINE = Entrant("weibull", "weibull", weibull.Options(), 2)
+_LAWS_OF_LIFE = ("weibull", "lifetime")
 _FEWEST_UNITS_TO_RANK = 3  # with fewer, a backtest ranks by luck and BIC decides
 
 
@@ -109,7 +110,7 @@ class _Training:
         standings = rank([runs[entrant]], baseline, cases, calibrate=self.calibrate, pool=False)
         if not standings:
             return self._assemble({entrant: model}, [])
-        tested = self._examined(standings[0], standings, baseline, cases)
+        tested = self._examined(standings[0], self._age_laws(standings[0], cases), baseline, cases)
         return self._assemble({entrant: model}, [], tested)
 
     def choose(self, options: AutoOptions) -> Trained:
@@ -165,6 +166,17 @@ class _Training:
         others += [standing.row(cases) | why for standing, why in rejected.items()]
         return self._choose([entrant for entrant in entrants if entrant not in out], others, pool)
 
+    def _age_laws(self, standing: Standing, cases: Cases) -> list[Standing]:
+        """Those that `auto` would have tried beside the baseline, for a named method to beat."""
+        if standing.by_age_alone:
+            return []
+        found, _ = self._entrants(AutoOptions(_LAWS_OF_LIFE))
+        laws = [one for one in found if one.by_age_alone and one.method != _BASELINE.method]
+        if not laws:
+            return []
+        runs, baseline = self._backtest(cases, laws, 0.85, 0.85)
+        return rank(list(runs.values()), baseline, cases, calibrate=self.calibrate, pool=False)
+
     def _examined(
         self, standing: Standing, standings: Sequence[Standing], baseline: Run, cases: Cases
     ) -> _Tested:
@@ -175,7 +187,7 @@ class _Training:
             calibration = Calibration.fit(
                 standing.raw, cases.outcomes, widen_only=widen_only(cases)
             )
-        by_age = [one for one in (standing, *standings) if _by_age_alone(one)]
+        by_age = [one for one in (standing, *standings) if one.by_age_alone]
         if standing in by_age:
             by_age = [standing]
         elif not any(baseline in one.runs for one in by_age):
@@ -312,17 +324,6 @@ class _Training:
             held_out,
             self.history.period if fitted else None,
         )
-
-
-def _by_age_alone(standing: Standing) -> bool:
-    """Whether it is fitted, was tested to the end, and tells units apart by nothing but age."""
-    return all(
-        run.status == "scored"
-        and run.entrant.parameters is None
-        and not (traits := traits_of(run.entrant.method)).reads_sensors
-        and not traits.needs_attributes
-        for run in standing.runs
-    )
 
 
 def _row(entrant: Entrant, status: str, reason: str | None) -> dict[str, Any]:

@@ -47,6 +47,10 @@ class Standing:
     def complexity(self) -> int:
         return sum(run.entrant.complexity for run in self.runs)
 
+    @property
+    def by_age_alone(self) -> bool:
+        return all(run.status == "scored" and run.entrant.by_age_alone for run in self.runs)
+
     def row(self, cases: Cases) -> dict[str, Any]:
         """Its line of the ranking."""
         lead = self.runs[0]
