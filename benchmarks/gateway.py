@@ -33,7 +33,7 @@ def minutes(assets: int, first: int, last: int) -> bytes:
     minute, asset = np.indices((last - first, assets)).reshape(2, -1)
     minute, rng = minute + first, np.random.default_rng(last)
     level = minute / 120_000 + 0.3 * np.sin(2 * np.pi * minute / MINUTES_A_DAY)
-    columns = {"asset": np.char.add("P", asset.astype(str))}
+    columns: dict[str, np.ndarray] = {"asset": np.char.add("P", asset.astype(str))}
     columns["time"] = np.char.add(
         (np.datetime64("2026-01-01T00:00:00") + 60 * minute).astype(str), "Z"
     )

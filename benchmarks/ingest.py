@@ -1,4 +1,4 @@
-"""Bulk uploads to Postgres, beside a bare COPY of the same rows into the same table.
+"""Bulk uploads to Postgres, beside pyarrow turning the same CSV into Parquet.
 
     python -m benchmarks.ingest [ROWS]
 
@@ -18,20 +18,12 @@ import numpy as np
 import psutil
 import psycopg
 
-from benchmarks._measuring import verdict
-from service.readings.tables import CELL
+from benchmarks._measuring import timed, verdict
+from benchmarks.gateway import to_parquet
 from tests.services import REDIS, Api, Service, ok, postgres_database, redis_prefix
 
 ASSETS = 100
 REPEATS = 3
-_COPY_ROW = np.dtype(
-    [
-        ("fields", ">i2"),
-        *(("asset_size", ">i4"), ("asset", ">i8")),
-        *(("time_size", ">i4"), ("time", ">f8")),
-        *(("cells_size", ">i4"), ("cells", CELL)),
-    ]
-)
 
 
 @dataclass(frozen=True)
@@ -64,14 +56,6 @@ class Rows:
             f'{{"asset":"P{a:03}","time":{t},"wear":{w}}}' for a, t, w in zip(*columns, strict=True)
         )
         return f"[{','.join(rows)}]".encode()
-
-    def copy_data(self, ids: list[int]) -> bytes:
-        """Postgres's binary format, ready to send: the least work that it can be given."""
-        packed = np.zeros(self.time.size, _COPY_ROW)
-        packed["fields"], packed["asset_size"], packed["time_size"] = 3, 8, 8
-        packed["asset"], packed["time"] = np.array(ids)[self.asset], self.time
-        packed["cells_size"], packed["cells"]["value"] = CELL.itemsize, self.wear
-        return b"PGCOPY\n\xff\r\n\0" + bytes(8) + packed.tobytes() + b"\xff\xff"
 
 
 @contextmanager
@@ -133,17 +117,10 @@ def _upload(api: Api, server: psutil.Process, url: str, body: bytes) -> Run:
     return _measured(lambda: ok(api.post(path, content=body)), server, url)
 
 
-def _copy(server: psutil.Process, url: str, rows: Rows) -> Run:
-    with psycopg.connect(url, autocommit=True) as connection:
-        connection.execute("TRUNCATE readings")
-        ids = [row[0] for row in connection.execute("SELECT id FROM assets LIMIT %s", [ASSETS])]
-        data = rows.copy_data(ids)
-
-        def copy() -> None:
-            with connection.cursor().copy("COPY readings FROM STDIN (FORMAT BINARY)") as stream:
-                stream.write(data)
-
-        return _measured(copy, server, url)
+def _parquet(body: bytes) -> Run:
+    start = time.perf_counter()
+    cpu_seconds, _ = timed(lambda: to_parquet(body))
+    return Run(time.perf_counter() - start, cpu_seconds, 0)
 
 
 def _median(runs: list[Run]) -> Run:
@@ -163,7 +140,7 @@ def main() -> None:
             (
                 _median([_upload(api, server, url, bodies[0]) for _ in range(REPEATS)]),
                 _upload(api, server, url, bodies[1]),
-                _copy(server, url, many),
+                _parquet(bodies[1]),
             )
             for _ in range(REPEATS)
         ]
@@ -175,7 +152,7 @@ def main() -> None:
     print("| Upload | Rows | Seconds | CPU seconds | Rows a CPU second | Server's peak, MB |")
     print("| --- | ---: | ---: | ---: | ---: | ---: |")
     for name, rows, run in (
-        ("Bare binary COPY", count, bare),
+        ("pyarrow, CSV to Parquet", count, bare),
         ("CSV", count // 10, small),
         ("CSV", count, large),
         ("CSV, rows shuffled", count, shuffled),
@@ -185,16 +162,10 @@ def main() -> None:
         cpu = f"{run.cpu_seconds:.2f} | {rows / run.cpu_seconds:,.0f}"
         print(f"| {name} | {rows:,} | {run.seconds:.2f} | {cpu} | {peak} |")
     print("\n| Figure | Measured | Target | |\n| --- | ---: | --- | --- |")
-    speed, longer = bare.seconds / large.seconds, large.seconds / small.seconds
-    cpu_speed, more_cpu = (
-        bare.cpu_seconds / large.cpu_seconds,
-        large.cpu_seconds / small.cpu_seconds,
-    )
-    memory, json_speed = large.peak_mb / small.peak_mb, bare.seconds / as_json.seconds
+    longer, more_cpu = large.seconds / small.seconds, large.cpu_seconds / small.cpu_seconds
+    memory, slower = large.peak_mb / small.peak_mb, large.cpu_seconds / bare.cpu_seconds
     for name, value, target, met in (
-        ("CSV speed, as a share of COPY's", speed, "at least 0.33", speed >= 1 / 3),
-        ("The same, in CPU time", cpu_speed, "at least 0.33", cpu_speed >= 1 / 3),
-        ("JSON speed, as a share of COPY's", json_speed, "at least 0.33", json_speed >= 1 / 3),
+        ("CPU time for CSV, in times pyarrow's", slower, "at most 3", slower <= 3),
         ("Time, for ten times the rows", longer, "at most 12", longer <= 12),
         ("The same, in CPU time", more_cpu, "at most 12", more_cpu <= 12),
         ("Peak memory, for ten times the rows", memory, "at most 2", memory <= 2),

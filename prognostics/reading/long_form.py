@@ -46,7 +46,7 @@ def joined(parts: Sequence[Values]) -> Values:
             np.array([*(places.setdefault(n, len(places)) for n in getattr(part, f"{field}s")), -1])
             for part in parts
         ]
-        own = (new[getattr(part, field)] for new, part in zip(codes, parts, strict=True))
+        own = (new.take(getattr(part, field)) for new, part in zip(codes, parts, strict=True))
         return list(places), np.concatenate(list(own))
 
     row, time, value, quality = (

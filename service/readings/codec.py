@@ -19,7 +19,7 @@ _RECORDS, _COLUMNS = 1, 2
 _RECORD = np.dtype([("time", "<f8"), ("signal", "<i2"), ("quality", "u1"), ("value", "<f8")])
 _MOST_RECORDS = 64  # below this, compression saves less than it costs
 _HEADER = struct.Struct("<B5I")  # layout, payload's size, rows, cells, signals, table's size
-_SCALES = 10.0 ** np.arange(10)
+_SCALES: Floats = np.array([float(10**decimals) for decimals in range(10)])
 _SAMPLE = np.arange(16) / 16  # the places in a column that choose its number of decimals
 _LARGEST_WHOLE = 2.0**53
 

@@ -223,7 +223,8 @@ def _lay_over(
 
 
 def _distinct(rows: Ints) -> int:
-    return int(np.count_nonzero(np.bincount(rows - rows.min()))) if rows.size else 0
+    rows = np.append(rows[:1], rows[1:][rows[1:] != rows[:-1]])  # a row's cells are mostly together
+    return int(np.unique(rows).size)
 
 
 def _void_summaries(session: Session, since: dict[int, float]) -> None:
