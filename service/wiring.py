@@ -42,6 +42,7 @@ from service.predictions import reactions as predictions
 from service.predictions.issuing import PredictionsDrafted, PredictionsIssued
 from service.readings import reactions as readings
 from service.readings.annotations import AnnotationChanged
+from service.readings.store import ReadingsCorrected
 from service.recommendations import reactions as recommendations
 from service.recommendations.operations import RecommendationAnswered
 from service.systems import reactions as systems
@@ -159,6 +160,7 @@ REACTIONS: Reactions = {
         lives.correct_followers,
     ],
     EventsChanged: [health.recut_cycles, models.refit_on_events, lives.refresh_machines],
+    ReadingsCorrected: [models.refit_on_events],
     BatchesChanged: [health.score_new_batches],
     AnnotationChanged: [health.apply_annotation],
     ModelTrained: [models.tell_of_model],

@@ -14,7 +14,7 @@ from prognostics.chain.register import Registered
 from prognostics.chain.time_axis import TimeAxis
 from prognostics.chain.timeline import Timeline, breaks_of, build_timeline
 from prognostics.conditioning.meters import NEW_PART, Dial, Meter, on_totals
-from prognostics.conditioning.rules import Rules
+from prognostics.conditioning.rules import Correction, Rules
 from prognostics.conditioning.series import Readings, Series
 from prognostics.conditioning.stream import condition
 from prognostics.errors import InvalidInput
@@ -63,6 +63,7 @@ class Records:
     components: dict[str, dict[str, set[Event]]] = field(default_factory=dict)
     """The events of each component, which are not among the machines' own."""
     watched: dict[str, tuple[float, float]] = field(default_factory=dict)
+    corrections: dict[str, list[Correction]] = field(default_factory=dict)
 
     @property
     def signals(self) -> list[str]:
@@ -77,7 +78,8 @@ class Records:
         found, limits = [], limits_of(rules.signals)
         for asset in sorted({*self.readings, *self.events, *self.register}):
             events, raw = self.events.get(asset, ()), self.readings.get(asset, Readings())
-            readings, findings = condition(raw, rules, breaks_of(events, self.axis, self.rules))
+            breaks = breaks_of(events, self.axis, self.rules)
+            readings, findings = condition(raw, rules, breaks, self.corrections.get(asset, ()))
             timeline = build_timeline(
                 asset,
                 readings.times,

@@ -179,8 +179,8 @@ class Stretch:
                     del self.latest[name]
         else:
             stopped = self._inferred(times, signals, machine, rules, corrections)
-        for name in {each.signal for each in corrections if each.kind == "kept"}:
-            stopped &= ~covered(times, corrections, "kept", name)
+        for signal in {each.signal for each in corrections if each.kind == "kept"}:
+            stopped &= ~covered(times, corrections, "kept", signal)
         return stopped
 
     def _inferred(

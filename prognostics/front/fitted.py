@@ -1,7 +1,7 @@
 """`fit`, and the model that it gives: the service's own chain, run on tables in memory."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import astuple, dataclass, field, replace
 from functools import cached_property
 from html import escape
@@ -27,6 +27,7 @@ from prognostics.conditioning.meters import Meter
 from prognostics.conditioning.rules import LimitRule, Rules
 from prognostics.conditioning.series import Readings
 from prognostics.errors import InvalidInput
+from prognostics.front.annotating import annotated
 from prognostics.front.declaring import (
     Declared,
     Levels,
@@ -68,6 +69,7 @@ def fit(
     limit_rule: LimitRule = "level",
     meter: Meter | Mapping[str, Any] | None = None,
     units: Mapping[str, str] | None = None,
+    annotations: Iterable[Mapping[str, Any]] = (),
     method: str = "auto",
     options: Any = None,
     parameters: Any = None,
@@ -94,6 +96,8 @@ def fit(
     limit_rule : with `first_reading`, any one reading past a limit is a failure, even a spike.
     meter : `{"rolls_over_at": 10000}` or `{"restarts_with_part": True}`, as for a fleet.
     units : by signal, that of its limit. Values that a table gives in another are converted.
+    annotations : each with `asset`, `kind` (excluded, kept or retuned), `time`, and perhaps `until`
+        and `signal`. They also hold for later tables, until the model is saved.
     method, options, parameters, calibrate, seed : as in a request for a model. `auto` backtests
         every method that applies, and keeps the best.
     read : an upload's options, such as `{"timezone": "Europe/Paris"}`, and `skip_bad_rows`. Those
@@ -116,6 +120,7 @@ def fit(
         raise InvalidInput(f"each component has its own lives; choose {named}", field="component")
     records = interpreted(records, EventRules(after_failure, same_failure_within), component)
     wanted = matched(wanted, records.signals)
+    records = annotated(records, annotations)
     rules = Rules(records.axis, wanted, limit_rule)
     timelines = records.timelines(rules, end_of_life == "maintenance")
     trained = train(
@@ -238,6 +243,16 @@ class FittedModel:
         timelines, question = self._timelines(records), Question(level, horizon)
         return analysis_of(records, timelines, question, self.trained)
 
+    def set_aside(self, readings: Any = None, events: Any = None) -> list[Json]:
+        """The readings that were not used, and why: a dict a span, as the service lists them."""
+        show = self.axis.show
+        return [
+            {"asset": timeline.current.life.unit, "reason": reason, "signal": signal}
+            | {"time": show(first), "until": show(last), "readings": count}
+            for timeline in self._timelines(self._given(readings, events, None))
+            for reason, signal, first, last, count in timeline.findings.set_aside
+        ]
+
     def to_bytes(self) -> bytes:
         """The model without the data that it was fitted on. Loading it runs no code."""
         return pack(
@@ -321,6 +336,7 @@ class FittedModel:
 
     def _timelines(self, records: Records) -> list[Timeline]:
         rules = Rules(self.axis, self.trained.signals, self.limit_rule)
+        records = replace(records, corrections=self.records.corrections if self.records else {})
         return records.timelines(rules, self.end_of_life == "maintenance")
 
     def _urgency(self, draft: Draft) -> float:

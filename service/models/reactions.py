@@ -12,6 +12,7 @@ from service.jobs.operations import JobEnded
 from service.models import operations
 from service.models.operations import ModelTrained
 from service.notifications.outbox import emit
+from service.readings.store import ReadingsCorrected
 
 _AFTER_FAILED_REFRESH_SECONDS = 60
 MOST_WARNINGS_TOLD = 10  # in a notification, which must stay small
@@ -40,7 +41,7 @@ def refit_on_growth(session: Session, outdated: AssetsOutdated) -> None:
         operations.refit_if_due(session, fleet, has_model=True)
 
 
-def refit_on_events(session: Session, changed: EventsChanged) -> None:
+def refit_on_events(session: Session, changed: EventsChanged | ReadingsCorrected) -> None:
     if operations.learns_from_itself(changed.fleet):
         changed.fleet.endings_seen += 1
         operations.refit_if_due(session, changed.fleet, has_model=True)

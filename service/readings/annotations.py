@@ -18,6 +18,7 @@ from service.fleets.tables import Fleet
 from service.fleets.time_axis import TimeAxis
 from service.http.paging import Page, PageRequest
 from service.readings.schemas import RANGES, AnnotationRequest, AnnotationView
+from service.readings.store import ReadingsCorrected
 from service.readings.tables import Annotation
 
 CORRECTIONS = (*RANGES, "retuned")
@@ -99,3 +100,6 @@ def _changed(session: Session, fleet: Fleet, annotation: Annotation) -> None:
     session.flush()
     assets.mark_stale(session, fleet, [annotation.asset_id])
     announce(session, AnnotationChanged(fleet, annotation))
+    # A health index is scored again first, and its new values then bring their own fit.
+    if annotation.kind in CORRECTIONS and not fleet.derived_signals:
+        announce(session, ReadingsCorrected(fleet))

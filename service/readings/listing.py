@@ -11,6 +11,7 @@ from sqlalchemy.orm import Session
 from prognostics.reading.long_form import NO_SIGNAL, add_value
 from service.assets import operations as assets
 from service.assets.tables import Asset
+from service.core.announcements import announce
 from service.core.problems import Problem
 from service.fleets import operations as fleets
 from service.fleets.tables import Fleet
@@ -61,6 +62,7 @@ def remove(
     if not (count := store.erase(session, owner, asset_id, first, last)):
         when = "in that span of time" if time is None else f"at {time}"
         raise Problem(404, f"Asset {asset!r} has no reading {when}.")
+    announce(session, store.ReadingsCorrected(owner))
     return count
 
 

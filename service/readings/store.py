@@ -42,6 +42,13 @@ _VOID = delete(Summary).where(
 
 
 @dataclass(frozen=True)
+class ReadingsCorrected:
+    """Announced when a user has deleted readings, or changed which of them count."""
+
+    fleet: Fleet
+
+
+@dataclass(frozen=True)
 class Conflict:
     """Source row `row` gives `value` where `stored` is stored, or came earlier in the upload."""
 

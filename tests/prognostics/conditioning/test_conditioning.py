@@ -149,6 +149,9 @@ def test_the_user_can_overrule_a_spike():
     ]
     kept = [Correction("kept", times[200], times[200])]
     assert 9 in conditioned(times, values, corrections=kept)[0].signals["value"].values
+    [span] = model_of(times, values).set_aside()
+    note = {"asset": "A", "kind": "kept", "time": span["time"], "until": span["until"]}
+    assert predicted(times, values, annotations=[note])["status"] == "failed"
     assert predicted(times, values, limit_rule="first_reading")["status"] == "failed"
 
 

@@ -7,6 +7,7 @@ import prognostics
 from service.fleets.tables import Fleet
 from service.readings.tables import Summary
 from tests.prognostics.conditioning.gateways import KNOWN, LIMIT, dirty, wear
+from tests.service.wear import gamma_rows
 from tests.services import ok
 
 
@@ -92,3 +93,14 @@ def test_a_file_from_a_meter_that_rolled_over_lands_alike_when_sent_again(embedd
     post(embedded_api, fleet, np.array([5.0]), np.array([5.0]))
     times = [row["time"] for row in embedded_api.items(f"{fleet}/readings")]
     assert times == [10, 50, 90, 130, 170, 205]
+
+
+def test_a_correction_has_an_automatic_model_fitted_again(embedded_api):
+    fleet = embedded_api.fleet(signals={"wear": {"fail_above": 30}})
+    embedded_api.upload(f"{fleet}/readings", gamma_rows(units=2))
+    embedded_api.fresh(f"{fleet}/predictions")
+    note = {"asset": "u0", "kind": "excluded", "time": 5}
+
+    ok(embedded_api.post(f"{fleet}/annotations", json=note))
+    embedded_api.fresh(f"{fleet}/predictions")
+    assert len(embedded_api.items(f"{fleet}/models")) == 2
