@@ -66,14 +66,14 @@ def main() -> None:
     print("| --- | --- | --- | --- | --- | --- |")
     for count, runs in ((100, 5), (100_000, 1)):
         for kind in KINDS:
-            history = History(simulated(kind, 2 * count)[:count])
+            history = History(simulated(kind, count if kind == "grouped" else 2 * count)[:count])
             spent, found = timed_warm(partial(ours, history), 5)
             times, gap = {}, 0.0
             for name, fit in peers(LifeData.of(history.lives)).items():
                 times[name], theirs = timed_warm(fit, runs)
                 gap = max(gap, *np.abs(np.divide(theirs, found) - 1))
             listed = ", ".join(f"{name} {1e3 * time:,.1f}" for name, time in times.items())
-            cells = kind, f"{len(history.lives):,}", f"{1e3 * spent:.1f}", listed, f"{gap:.0e}"
+            cells = kind, f"{count:,}", f"{1e3 * spent:.1f}", listed, f"{gap:.0e}"
             print("|", " | ".join(cells), "|", verdict(spent <= min(times.values())), "|")
     print(f"\nStandard errors differ from those of lifelines by at most {_error_gap():.0e}.")
 

@@ -6,7 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from prognostics.caution_kinds import ASSUMPTION, NOT_MODELLED, SMALL_SAMPLE
+from prognostics._words import percent
+from prognostics.caution_kinds import ASSUMPTION, NOT_MODELLED, POOR_FIT, SMALL_SAMPLE
 from prognostics.cautions import cautioned, cautions_in
 from prognostics.chain.drafting import draft_predictions
 from prognostics.chain.events import Event, EventRules, in_order, is_group, merged
@@ -30,6 +31,8 @@ Components = Mapping[str, Mapping[str, Iterable[Event]]]
 _LISTED = 50  # of the worst by count, and as many by cost
 _FEW_FAILURES = 15  # below this, intervals from the information matrix are too narrow
 _CLEARLY_BETTER = 2.0  # in log-likelihood; short of it the customary Weibull law is the one shown
+_MISFIT = 1.0  # over the root of the failures: about the 1 % point of a fitted law's largest gap
+_HARMLESS_GAP = 0.03  # in the share failed
 _BY_AGE = AutoOptions(("weibull", "lifetime", "repairable"))
 
 
@@ -89,6 +92,8 @@ def analyse_timelines(
         row["as_of"] = axis.show(chosen[name].as_of)
         row["failure_probability"] = chances.get(name)
 
+    lifetimes = _lifetimes(LifeData.of([_since_repair(life) for life in lives]), level)
+    cautions += _misfit(lifetimes, data.failures)
     went_on = sum(life.failed and life.past is not None for life in lives)
     repaired = any(life.past is not None and life.entry > 0 for life in lives)
     answer = {
@@ -101,7 +106,7 @@ def analyse_timelines(
         "censored": int(data.weight.sum() - data.failures),
         "mtbf": _mtbf(data, level),
         "lives_are": "times between failures" if repaired else "ages at failure",
-        **_lifetimes(LifeData.of([_since_repair(life) for life in lives]), level),
+        **lifetimes,
         "mean_cumulative": summaries.curve(mean_cumulative(everyone, level, summaries.MOST_POINTS))
         if recurrent
         else None,
@@ -131,6 +136,21 @@ def _lifetimes(data: LifeData, level: float) -> Json:
         else None,
         "kaplan_meier": summaries.curve(kaplan_meier(data, level)) if data.failures else None,
     }
+
+
+def _misfit(lifetimes: Json, failures: float) -> list[str]:
+    if not (plot := lifetimes["probability_plot"]):
+        return []
+    line, points = plot["line"], plot["points"]
+    fitted = np.interp(np.log(points["age"]), np.log(line["age"]), line["value"])
+    gap = np.abs(fitted - points["value"]).max()
+    if gap < max(_MISFIT / np.sqrt(failures), _HARMLESS_GAP):
+        return []
+    text = (
+        f"No single law fits: the share failed is off by up to {percent(gap)}, so B10 may be too. "
+        "Read the Kaplan-Meier curve, and look for failure modes or assets that differ."
+    )
+    return [POOR_FIT(text)]
 
 
 def _name(timeline: Timeline) -> str:
@@ -228,7 +248,9 @@ def _worst(rows: Iterable[Json]) -> list[Json]:
 def _doubts(timelines: Sequence[Timeline], data: LifeData) -> list[str]:
     doubts: list[str] = []
     if data.failures < _FEW_FAILURES:
-        text = f"With {data.failures:.0f} failure(s), the intervals of the laws are too narrow."
+        text = (
+            f"With {data.failures:.0f} failure(s) of known age, the laws' intervals are too narrow."
+        )
         doubts.append(SMALL_SAMPLE(text))
     stopped = [
         one

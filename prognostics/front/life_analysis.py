@@ -47,7 +47,7 @@ class LifeAnalysis(Mapping[str, Any]):
         """The report without its warnings."""
         unit, level = self["time_unit"], percent(self["level"])
         lines = [
-            f"{self['failures']:,} failures of {self['asset_count']:,} assets. Times are in "
+            f"{self['failures']:,} failures of {self['asset_count']:,} asset(s). Times are in "
             f"{unit}, with {level} intervals.",
             f"MTBF: {_figure(self['mtbf'])}",
         ]

@@ -12,7 +12,8 @@ each divided by S(entry), since a unit that failed before its record began would
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any, Self
+from itertools import chain
+from typing import Self
 
 import numpy as np
 
@@ -43,22 +44,23 @@ class LifeData:
     @classmethod
     def of(cls, lives: Sequence[Life]) -> Self:
         """Those of `lives` that were watched for some time."""
-
-        def column(values: list[Any]) -> Floats:
-            return np.array(values, np.float64)  # None becomes NaN
-
-        entry = np.maximum(column([life.entry for life in lives]), 0)
-        failure = column([life.failure_age for life in lives])
-        end = np.where(np.isnan(failure), column([life.age for life in lives]), failure)
-        seen = column([life.last_seen_working for life in lives])
-        windowed = (seen < failure * (1 - 1e-9)) & ~np.isnan(failure)
-        return cls(
-            entry,
-            np.where(windowed, np.maximum(seen, entry), end),
-            np.where(np.isnan(failure), np.inf, failure),
-            column([life.quantity for life in lives]),
-            np.arange(len(lives)),
-        )[end > entry]
+        inf = np.inf
+        facts = (
+            (
+                life.entry,
+                life.age,
+                inf if life.failure_age is None else life.failure_age,
+                inf if life.last_seen_working is None else life.last_seen_working,
+                life.quantity,
+            )
+            for life in lives
+        )
+        table = np.fromiter(chain.from_iterable(facts), np.float64, 5 * len(lives))
+        entry, age, failure, seen, quantity = table.reshape(-1, 5).T
+        entry, end = np.maximum(entry, 0), np.where(failure < inf, failure, age)
+        windowed = (seen < failure * (1 - 1e-9)) & (failure < inf)
+        low = np.where(windowed, np.maximum(seen, entry), end)
+        return cls(entry, low, failure, quantity, np.arange(len(lives)))[end > entry]
 
     def __getitem__(self, which: Bools | Ints) -> Self:
         return type(self)(*(getattr(self, field.name)[which] for field in fields(self)))
@@ -96,17 +98,26 @@ class LifeData:
         low = np.where(other, (self.low + self.ends) / 2, self.low)
         return replace(self, low=low, high=np.where(other, np.inf, self.high))
 
+    def joined(self) -> Self:
+        """With one row for lives that are alike, as inspections and dates make many.
+
+        `rows` then names one of each.
+        """
+        # Like rows sort together on any blend of their ages; others do so only by rare chance.
+        data = self[np.argsort(self.low + 0.618 * self.failed * self.ends + 0.414 * self.entry)]
+        ages = np.array([data.entry, data.low, data.high])
+        first = np.flatnonzero(np.append(True, (ages[:, 1:] != ages[:, :-1]).any(axis=0)))
+        return replace(data[first], weight=np.add.reduceat(data.weight, first))
+
     def coarse(self, most: int) -> Self:
-        """Past `most` rows, with ages rounded and like rows joined. `rows` then names the first."""
+        """Past `most` rows, with ages rounded and then `joined`."""
         if len(self) <= most:
             return self
         with np.errstate(divide="ignore"):
             steps = np.round(np.log([self.entry, self.low, self.high]) / _ROUNDED_TO)
         steps[0] = np.minimum(steps[0], np.where(self.failed, steps[2], steps[1]) - 1)
-        kept, first, place = np.unique(steps, axis=1, return_index=True, return_inverse=True)
-        entry, low, high = np.exp(kept * _ROUNDED_TO)
-        weight = np.bincount(place, self.weight).astype(np.float64)
-        return type(self)(entry, low, high, weight, self.rows[first])
+        entry, low, high = np.exp(steps * _ROUNDED_TO)
+        return replace(self, entry=entry, low=low, high=high).joined()
 
     def log_likelihood(self, log_survival: LogCurve, log_density: LogCurve) -> Floats:
         """The module's formula. The curves may stand for many laws at once, along leading axes."""
@@ -144,7 +155,7 @@ def record_cautions(lives: Sequence[Life], data: LifeData) -> list[str]:
     if unaged := [life.unit for life in left_out if not life.failed and life.age <= 0]:
         # One that has only just been put in follows another life of the same asset.
         ended = {life.unit for life in lives if life.failed or life.age > 0}
-        if count := sum(unit not in ended for unit in unaged) if len(ended) > 1 else len(unaged):
+        if count := sum(unit not in ended for unit in unaged):
             cautions.append(
                 DATA_LEFT_OUT(
                     f"{count} running unit(s) have no known age and were left out. If they have "

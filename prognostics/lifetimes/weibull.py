@@ -205,6 +205,7 @@ def fit(
         data.require_failures()
     elif not len(data):
         raise CannotFit("no unit has a known age; post a row `asset,time` for each")
+    cautions, data = record_cautions(history.lives, data), data.joined()
     rates, count, oldest = _Rates(data), data.failures, float(data.ends.max())
     likelihood = Likelihood(LAWS["weibull"], data)
     if options.shape is None:
@@ -249,7 +250,7 @@ def fit(
             "censored": int(data.weight.sum() - count),
             "residual_distance": _residual_distance(data, shape, scale),
         },
-        "warnings": record_cautions(history.lives, data) + _doubts(data, options, determined),
+        "warnings": cautions + _doubts(data, options, determined),
     }
     kept = posterior if options.parameter_uncertainty else None
     return WeibullModel(Parameters(shape, scale), kept, oldest, summary)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from prognostics.chain.event_cautions import READ_ONE_WAY
-from prognostics.chain.events import AfterFailure, in_order
+from prognostics.chain.events import AfterFailure, in_order, is_group
 from prognostics.chain.records import BadRows, Given, Records, read_records
 from prognostics.chain.time_axis import TimeAxis
 from prognostics.reading.columns import Known
@@ -74,5 +74,6 @@ def _failures(records: Records) -> bool:
 
 def _fails_again(records: Records, component: str | None) -> bool:
     logs = records.components.get(component, {}) if component else records.events
-    pairs = (pair for log in logs.values() for pair in pairwise(in_order(log)))
+    ordered = map(in_order, logs.values())
+    pairs = (pair for log in ordered if not is_group(log) for pair in pairwise(log))
     return any(one.kind == later.kind == "failed" and one.time < later.time for one, later in pairs)

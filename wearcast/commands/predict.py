@@ -161,7 +161,8 @@ def predict(
     else:
         lines = [*analysis.lines(), ""] if events_only else []
         # A machine that is repaired has no life to run out, and its chance is in the analysis.
-        if model and not (events_only and analysis["lives_are"] == "times between failures"):
+        repaired = events_only and analysis["lives_are"] == "times between failures"
+        if model and not repaired:
             lines += _as_table(model.report, predictions, advice)
         elif model is None:
             lines.append("For one component's own lives, pass --component NAME.")

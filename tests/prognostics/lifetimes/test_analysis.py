@@ -94,3 +94,14 @@ def test_with_no_failure_the_mtbf_has_only_a_lower_end():
         "upper": None,
     }
     assert "MTBF: over 334" in repr(analysis)
+
+
+def test_lives_that_follow_no_single_law_are_pointed_out():
+    def codes(ages):
+        events = {"asset": range(ages.size), "time": ages, "kind": ["failed"] * ages.size}
+        return [caution["code"] for caution in prognostics.analyse(events=events)["cautions"]]
+
+    worn = 1000 * np.random.default_rng(0).weibull(6, 60)
+
+    assert "poor_fit" not in codes(worn)
+    assert "poor_fit" in codes(np.append(worn, worn[:20] / 30))

@@ -16,7 +16,9 @@ def life(age, failed=False, unit="u"):
 
 
 def fit(failures, running=(), **options):
-    lives = [life(age, True) for age in failures] + [life(age) for age in running]
+    lives = [life(age, True) for age in failures] + [
+        life(age, unit=f"r{n}") for n, age in enumerate(running)
+    ]
     return weibull.fit(History(lives), weibull.Options(**options))
 
 
