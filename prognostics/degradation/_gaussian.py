@@ -26,6 +26,7 @@ from prognostics.degradation._tracks import (
 from prognostics.degradation.options import ProcessOptions, WienerOptions
 
 _NODES, _NODES_WHEN_GIVEN = 32, 192
+_WIDEST_DRIFT = 0.2  # of its mean: a normal drift is then negative with a chance of 3e-7
 
 
 class Wiener:
@@ -190,9 +191,16 @@ def _present(steps: Steps, draws: Draws, options: ProcessOptions) -> Draws:
         white = innovations(steps, _brownian_clock(steps, options))
         xx = tracks.totals(white.aged**2) / volatility**2
         xy = tracks.totals(white.aged * white.rise) / volatility**2
-    drift, variance = _regression.own_slope(
-        xx, xy, draws["drift"], draws.get("drift_spread", 0.0), draws.get("drift_error", 0.0)
-    )
+    fleet = draws["drift"], draws.get("drift_spread", 0.0), draws.get("drift_error", 0.0)
+    drift, variance = _regression.own_slope(xx, xy, *fleet)
+    if getattr(options, "positive_rate", False) and "drift_spread" in draws:
+        # The passage law needs a normal drift. So each draw takes a narrow one at a place of its
+        # own in the log-normal law, which they then make up together.
+        centre, width = _regression.positive_slope(xx, xy, *fleet)
+        narrow = np.minimum(width, _WIDEST_DRIFT)
+        place = draws.get("drift_deviate", 0.0) * np.sqrt(width**2 - narrow**2)
+        drift = np.exp(centre + place + narrow**2 / 2)
+        variance = (drift * narrow) ** 2
     now: dict[str, Floats | float] = {
         "clock": steps.clock,
         "margin": steps.margin,

@@ -4,7 +4,7 @@ The Wiener process regresses wear on time. The inverse Gaussian process regresse
 """
 
 import numpy as np
-from scipy.special import gammaincinv, ndtr
+from scipy.special import gammaincinv, ndtr, softmax
 
 from prognostics.arrays import Floats
 from prognostics.degradation._family import Coordinate, Summary
@@ -12,6 +12,10 @@ from prognostics.degradation._tracks import Draws, Tracks, row_sums
 
 VARIATION = Coordinate("variation", 1.0, -14.0, 14.0, costly=False)
 """The spread between units is a multiple of sinh(this): even, so that 0 is no boundary."""
+
+_GRID = np.linspace(-6, 6, 25)  # in standard deviations
+_NARROWINGS = 7  # each by up to 4 times
+_LEAST_MEAN = 0.3  # of the slopes' deviation, where their mean was estimated near or below 0
 
 
 def small_sample_factor(summary: Summary) -> Floats:
@@ -64,6 +68,33 @@ def own_slope(
     """
     shrink = 1 / (1 + spread**2 * xx)
     return shrink * (slope + spread**2 * xy), shrink * (spread**2 + shrink * error**2)
+
+
+def positive_slope(
+    xx: Floats, xy: Floats, slope: Floats, spread: Floats | float, error: Floats | float
+) -> tuple[Floats, Floats]:
+    """The mean and the deviation of the log of each life's slope, where slopes are log-normal.
+
+    The fleet's slopes keep their mean and variance. The posterior is summed on a grid that is
+    narrowed down in turns, since a life's readings may say much or nothing.
+    """
+    variance = spread**2 + error**2
+    mean = np.maximum(slope, _LEAST_MEAN * np.sqrt(variance) + 1e-300)
+    prior_width = np.sqrt(np.log1p(variance / mean**2)) + 1e-9
+    prior_centre = np.log(mean) - prior_width**2 / 2
+    usual = own_slope(xx, xy, mean, np.sqrt(variance), 0.0)[0]
+    start = np.log(np.maximum(usual, np.exp(prior_centre - 2 * prior_width)))
+    xx, xy, centre, width = np.broadcast_arrays(xx, xy, start, prior_width)
+    for _ in range(_NARROWINGS):
+        logs = centre[..., None] + width[..., None] * _GRID
+        slopes = np.exp(logs)
+        height = slopes * (xy[..., None] - xx[..., None] * slopes / 2)
+        height -= ((logs - prior_centre[..., None]) / prior_width[..., None]) ** 2 / 2
+        weights = softmax(height, axis=-1)
+        step, centre = width * (_GRID[1] - _GRID[0]), (weights * logs).sum(axis=-1)
+        found = np.sqrt((weights * (logs - centre[..., None]) ** 2).sum(axis=-1))
+        width = np.maximum(found, step / 2)
+    return centre, found
 
 
 def scores(

@@ -26,6 +26,7 @@ _STEPS_A_LIFE, _STEPS_IN_ALL = 24, 300  # kept when dense readings are thinned
 _MARGIN = 2.0  # of BIC, which an addition must gain
 _HOPELESS = 1.0  # BIC an increment behind the best
 _FEWEST_LIVES = 3
+_CLEARLY = 2.5  # median bends between three readings; about three deviations of a difference of two
 _COLUMNS, _STRESSES = 12, 3
 _TEMPERATURE = re.compile("celsius|temp|deg|°", re.IGNORECASE)
 
@@ -123,6 +124,8 @@ def candidates(family: Family, history: History, base: ProcessOptions) -> list[C
         problems(family, history, base)
     except CannotFit:
         return []
+    if isinstance(base, WienerOptions) and _never_reverses(history):
+        base = replace(base, positive_rate=True)
     # With too few lives for a backtest BIC decides, so all must explain the same increments.
     by_bic = int(np.count_nonzero(_counts(history) > 1)) < _FEWEST_LIVES
     if by_bic and family.monotone and any(_has_ties(history, limit) for limit in history.limits):
@@ -175,6 +178,25 @@ def _unthinned(search: _Search, trial: _Trial) -> _Trial:
         return replace(trial, options=replace(options, stride=1))
     whole = search.attempt(trial, stride=1)
     return trial if np.isinf(whole.bic) else search.improved(whole, [{"gauge_noise": True}])
+
+
+def _never_reverses(history: History) -> bool:
+    """Whether no life has clearly moved away from a limit, and most have clearly approached it."""
+    if len({limit.signal for limit in history.limits}) < len(history.limits):
+        return False
+    for limit in history.limits:
+        runs = [
+            limit.sign * life.observed(limit.signal)[1]
+            for life in history.lives
+            if not life.repairs
+        ]
+        rises = np.array([run[-1] - run[0] for run in runs if run.size > 2])
+        if rises.size < 2:
+            return False
+        noise = _CLEARLY * np.median(np.abs(np.concatenate([np.diff(run, 2) for run in runs])))
+        if (rises < -noise).any() or np.median(rises) <= noise:
+            return False
+    return True
 
 
 def _has_ties(history: History, limit: Limit) -> bool:

@@ -77,6 +77,7 @@ class WienerOptions(ProcessOptions):
     ----------
     gauge_noise : readings carry an error of their own. None: where a resolution is declared.
     wandering_rate : a unit's rate drifts around its own mean, so that increments are correlated.
+    positive_rate : wear cannot reverse, so a forecast takes the units' rates as log-normal.
     volatility_scale : whether variance grows with age, or with age ** exponent like the mean.
     passage : how a curved first passage is solved. `tangent` is the closed-form approximation.
     """
@@ -85,6 +86,7 @@ class WienerOptions(ProcessOptions):
     wandering_rate: bool = False
     volatility_scale: TimeScale = "linear"
     passage: Passage = "volterra"
+    positive_rate: bool = False
 
     @property
     def cautions(self) -> list[str]:
