@@ -15,6 +15,8 @@ METHODS = {
     "wiener": "prognostics.degradation.wiener",
     "gamma": "prognostics.degradation.gamma",
     "inverse_gaussian": "prognostics.degradation.inverse_gaussian",
+    "analogues": "prognostics.paths.analogues",
+    "forest": "prognostics.paths.forest",
     "weibull": "prognostics.lifetimes.weibull",
     "lifetime": "prognostics.lifetimes.lifetime",
     "repairable": "prognostics.lifetimes.repairable",

@@ -1,0 +1,1 @@
+"""Methods that learn from whole wear paths, and assume no form for them."""
