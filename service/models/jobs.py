@@ -4,6 +4,7 @@ from sqlalchemy.orm import Session
 
 from prognostics.errors import CannotFit, InvalidInput
 from prognostics.history import History
+from prognostics.methods import METHODS
 from prognostics.training import Trained, takes_over, train
 from service.core.announcements import announce
 from service.core.cautions import with_cautions
@@ -88,16 +89,20 @@ def _refit(attempt: Attempt, job: Refit) -> None:
         if active_id is not None and corrected:
             tried = {models.get(session, fleet, active_id).fingerprint}
     digest = fingerprint(history)
-    if active is not None and digest in tried and not active.outdated:
+    doubted = job.doubted is not None and fleet.refits and (job.doubted == active_id or job.without)
+    if active is not None and digest in tried and not (active.outdated or doubted):
         attempt.result = _NOTHING_NEW
         return
 
     number = fleet.request_in_force
-    trained = _train(attempt, history, fleet.model_request)
-    model = _row(fleet, trained, digest, fleet.model_request, automatic=True)
+    request = _without(fleet.model_request, job.without if doubted else None)
+    trained = _train(attempt, history, request)
+    model = _row(fleet, trained, digest, request, automatic=True)
     model.corrections = source.corrections
     if active is None:
         better, model.reason = True, "The fleet had no model for its current limits."
+    elif doubted:
+        better, model.reason = True, "The last model's forecasts departed from the failures seen."
     elif corrected:
         better, model.reason = True, "The data behind the last model were corrected."
     else:
@@ -110,6 +115,13 @@ def _refit(attempt: Attempt, job: Refit) -> None:
         if better:
             models.activate(session, fleet, model, refits=fleet.refits, number=number)
         _publish(attempt, session, fleet, model, better)
+
+
+def _without(request: Json, method: str | None) -> Json:
+    """A request for `auto`, less `method` if that leaves any."""
+    options = request.get("options", {})
+    others = [name for name in options.get("methods") or METHODS if name != method]
+    return request | {"options": options | {"methods": others}} if method and others else request
 
 
 def _train(attempt: Attempt, history: History, stored_request: Json) -> Trained:

@@ -49,6 +49,10 @@ class Refit(Payload):
     kind = "refit"
 
     fleet_id: int
+    doubted: int | None = None
+    """A model that has been wrong in service. It is replaced even if no data are new."""
+    without: str | None = None
+    """A method that `auto` gives up from now on."""
 
 
 class ReviewModels(Payload):
@@ -256,6 +260,12 @@ def fitted_before_upgrade(session: Session) -> list[int]:
         Fleet.refits, Fleet.active_model_id.is_not(None), edition < EDITION
     )
     return list(session.scalars(due))
+
+
+def replace_active(session: Session, fleet: Fleet, *, without: str | None) -> None:
+    """Have `auto` fit the locked `fleet` again, and drop its active model whatever that scores."""
+    refit = Refit(fleet_id=fleet.id, doubted=fleet.active_model_id, without=without)
+    jobs.enqueue(session, refit, fleets=[fleet.name], outdates=fleet.id)
 
 
 def pending_jobs(session: Session, fleet: Fleet) -> list[str]:

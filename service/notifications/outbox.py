@@ -23,6 +23,7 @@ Kind = Literal[
     "recommendation.opened",
     "recommendation.changed",
     "model.trained",
+    "track_record.departed",
     "job.failed",
     "system.assessed",
     "asset.corrected",

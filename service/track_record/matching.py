@@ -47,14 +47,26 @@ class Matched:
     late: np.ndarray
 
 
-def match(session: Session, fleet: Fleet) -> Matched | None:
-    """None until some prediction has been followed by a failure."""
+def followed(session: Session, fleet: Fleet) -> list[FollowedLife]:
     members = select(Asset.id, Asset.name).where(Asset.fleet_id == fleet.id).order_by(Asset.id)
-    lives = [
+    return [
         life
         for chunk in in_chunks(session.execute(members).all(), _ASSETS_AT_A_TIME)
         for life in _followed_lives(session, fleet, {row.id: row.name for row in chunk})
     ]
+
+
+def stored_laws(session: Session, ids: Sequence[float]) -> list[RemainingLife | None]:
+    """The laws of these predictions; None for one that retention has dropped meanwhile."""
+    stored: dict[int, bytes] = {}
+    for part in in_chunks(list(map(int, ids))):
+        query = select(Prediction.id, Prediction.law).where(Prediction.id.in_(part))
+        stored |= {row.id: row.law for row in session.execute(query)}
+    return [RemainingLife.from_bytes(law) if (law := stored.get(int(i))) else None for i in ids]
+
+
+def match(session: Session, lives: Sequence[FollowedLife]) -> Matched | None:
+    """None until some prediction has been followed by a failure."""
     failed = np.array([life.failed_at is not None for life in lives], dtype=bool)
     if not failed.any():
         return None
@@ -69,13 +81,6 @@ def match(session: Session, fleet: Fleet) -> Matched | None:
         kept.append(rows[::stride])
     rows = np.concatenate(kept)
     ids, models, ages, late = table[rows].T
-    stored: dict[int, bytes] = {}
-    for part in in_chunks(ids.astype(np.int64).tolist()):
-        found = session.execute(
-            select(Prediction.id, Prediction.law).where(Prediction.id.in_(part))
-        )
-        stored |= {row.id: row.law for row in found}
-    laws = [stored.get(int(each)) for each in ids]  # retention may have dropped one meanwhile
     outcomes = Outcomes.of(
         durations=np.array([life.duration for life in lives]),
         failed=failed,
@@ -84,7 +89,7 @@ def match(session: Session, fleet: Fleet) -> Matched | None:
         ages=ages,
         weights=weights,
     )
-    quantiles = Quantiles.of([RemainingLife.from_bytes(law) if law else None for law in laws])
+    quantiles = Quantiles.of(stored_laws(session, ids.tolist()))
     return Matched(lives, quantiles, outcomes, models.astype(np.int64), late > 0)
 
 

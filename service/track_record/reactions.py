@@ -1,9 +1,8 @@
-from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from service.assets.operations import HistoryCorrected
 from service.predictions.issuing import PredictionsDrafted, PredictionsIssued
-from service.track_record.operations import POOR_RECORD, request_update
+from service.track_record.operations import doubt, request_update
 from service.track_record.tables import TrackRecord
 
 
@@ -18,9 +17,7 @@ def score_again(session: Session, corrected: HistoryCorrected) -> None:
 
 
 def warn_of_a_poor_record(session: Session, drafted: PredictionsDrafted) -> None:
-    query = select(TrackRecord.doubts).where(TrackRecord.fleet_id == drafted.fleet.id)
-    poor_models = session.scalar(query) or {}
-    if warning := poor_models.get(str(drafted.fleet.active_model_id)):
+    if caution := doubt(session, drafted.fleet):
         for draft in drafted.drafts.values():
             if draft.status == "ok":
-                draft.warnings.append(POOR_RECORD(warning))
+                draft.warnings.append(caution)

@@ -5,6 +5,7 @@ from pydantic import ConfigDict
 from service.core.tables import Json
 from service.fleets.time_axis import Time
 from service.http.web import Cautioned, View
+from service.track_record.judging import Action
 
 
 class Scores(View):
@@ -48,9 +49,23 @@ class LifeRecord(View):
     relative_error: float | None
 
 
+class Departure(View):
+    model: int
+    method: str
+    reason: str
+    action: Action
+    """A fleet on `auto` gets a `refit`, and if the method departs again a `fallback` to the others.
+    A model that was asked for by name stays."""
+
+
 class TrackRecordView(Scores, Cautioned):
     stale: bool
     updated_at: datetime | None = None
+    seen_failures: int = 0
+    forecast_failures: float = 0
+    """These two are of the method in service, since its last departure."""
+    departures: list[Departure] = []
+    """The methods whose forecasts were wrong, until later lives bear them out."""
     sample: list[Json] = []
     """Predicted against true remaining life, at most 200 of them."""
     models: list[ModelRecord] = []

@@ -7,22 +7,20 @@ import numpy as np
 from prognostics.caution_kinds import DATA_LEFT_OUT, SMALL_SAMPLE
 from prognostics.cautions import cautioned
 from prognostics.evaluation.calibration import FEW_UNITS
-from prognostics.evaluation.scores import sample, summary, undercovers
+from prognostics.evaluation.scores import sample, summary
 from prognostics.storage import jsonable
 from service.core.tables import Json
 from service.fleets.time_axis import TimeAxis
 from service.track_record.matching import Matched
-from service.track_record.operations import POOR_RECORD
 from service.track_record.schemas import ModelRecord
 
 _MOST_MODELS = 20
 _MOST_LIVES = 100
 
 
-def score(matched: Matched | None, axis: TimeAxis) -> tuple[Json, Json]:
-    """The record, and by model id the warning for each model that it speaks against."""
+def score(matched: Matched | None, axis: TimeAxis) -> Json:
     if matched is None:
-        return {}, {}
+        return {}
 
     def measures(rows: np.ndarray) -> dict[str, Any] | None:
         return summary(matched.laws[rows], matched.outcomes[rows])
@@ -30,17 +28,11 @@ def score(matched: Matched | None, axis: TimeAxis) -> tuple[Json, Json]:
     live = ~matched.late & matched.laws.answered
     ended = live & matched.outcomes.failed
     record = measures(live) or {}
-    models, poor_models = [], {}
+    models = []
     for model_id in np.unique(matched.models[ended])[::-1][:_MOST_MODELS].tolist():
         own = {"model": model_id, **(measures(live & (matched.models == model_id)) or {})}
         models.append({name: own[name] for name in ModelRecord.model_fields})
-        if own["failures"] >= FEW_UNITS and undercovers(own):
-            poor_models[str(model_id)] = (
-                f"Poor track record: in service, the 90 % intervals of model {model_id} have held "
-                f"the true life {100 * own['coverage']:.0f} % of the time, over "
-                f"{own['failures']} failures."
-            )
-    warnings = [POOR_RECORD(text) for text in poor_models.values()]
+    warnings = []
     if 0 < record.get("failures", 0) < FEW_UNITS:
         warnings.append(
             SMALL_SAMPLE(f"Only {record['failures']} failure(s) so far: these figures say little.")
@@ -56,7 +48,7 @@ def score(matched: Matched | None, axis: TimeAxis) -> tuple[Json, Json]:
         "after_the_fact": measures(matched.late),
         **cautioned(warnings),
     }
-    return jsonable(record), poor_models
+    return jsonable(record)
 
 
 def _latest_failures(matched: Matched, ended: np.ndarray, axis: TimeAxis) -> list[Json]:

@@ -16,5 +16,5 @@ class TrackRecord(Base):
     )
     record: Mapped[Json] = mapped_column(deferred=True)
     doubts: Mapped[Json]
-    """By model id, the warning for a model whose intervals have not held in service."""
+    """By method, the last time that its forecasts departed from the failures seen."""
     updated_at: Mapped[datetime]

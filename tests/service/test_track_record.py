@@ -139,3 +139,59 @@ def test_auto_shows_its_evidence_and_is_refitted_after_a_failure(embedded_api):
     assert first["ranking"][0]["status"] == "chosen"
     assert refit["active"] == ("no worse" in refit["reason"])
     assert record["failures"] == 1
+
+
+def departures(api, fleet):
+    told = api.items("/v1/notifications", fleet=fleet.rpartition("/")[2])
+    return [each["data"] for each in told if each["type"] == "wearcast.track_record.departed"]
+
+
+def test_forecast_failures_that_do_not_come_are_a_departure_too(api):
+    fleet, sturdy = weibull_fleet(api), [f"a{i}" for i in range(6)]
+    for time in (10, 100, 160):
+        running(api, fleet, time, *sturdy)
+
+    record = ending(api, fleet, 200, *sturdy, kind="replaced")
+
+    assert (record["failures"], record["seen_failures"]) == (0, 0)
+    assert record["forecast_failures"] == pytest.approx(6 * (2.0**2 - 0.1**2), rel=1e-3)
+    (told,) = departures(api, fleet)
+    assert (told["action"], told["method"]) == ("none", "weibull")
+    assert "0 failures came where 23.9 were forecast" in told["reason"]
+    codes = [each["code"] for each in api.fresh(f"{fleet}/assets/a0/rul")["cautions"]]
+    assert "poor_track_record" in codes
+
+
+def test_a_model_that_is_right_is_left_alone(embedded_api):
+    api, lives = embedded_api, 100 * np.sqrt(-np.log1p(-(np.arange(40) + 0.5) / 40))
+    fleet = weibull_fleet(api)
+    running(api, fleet, 1, *map(str, range(40)))
+    ends = [{"asset": str(i), "time": life, "kind": "failed"} for i, life in enumerate(lives)]
+
+    api.upload(f"{fleet}/events", ends)
+
+    record = api.fresh(f"{fleet}/track-record")
+    assert record["forecast_failures"] == pytest.approx(record["seen_failures"], rel=0.02)
+    assert record["departures"] == departures(api, fleet) == []
+
+
+def test_auto_is_refitted_when_it_departs_and_falls_back_when_it_does_again(embedded_api):
+    api, methods = embedded_api, {"options": {"methods": ["gamma", "wiener"], "pool": False}}
+    source, fleet = (api.fleet(signals={"wear": {"fail_above": 10}}) for _ in range(2))
+    api.upload(f"{source}/readings", gamma_rows(8, 22))
+    first = api.run(f"{fleet}/models", {"training_fleet": source.rpartition("/")[2], **methods})
+    api.upload(f"{fleet}/readings", gamma_rows(1, 3, prefix="spare"))
+
+    def sudden_failures(prefix):
+        rows = gamma_rows(8, 3, prefix=prefix)
+        api.upload(f"{fleet}/readings", rows)
+        api.fresh(f"{fleet}/predictions")
+        ending(api, fleet, rows[-1]["time"] + 0.5, *{row["asset"] for row in rows})
+        return api.fresh(f"{fleet}/assets/spare0/rul")
+
+    refitted, fallen_back = sudden_failures("a"), sudden_failures("b")
+
+    assert [each["action"] for each in departures(api, fleet)] == ["refit", "fallback"]
+    assert refitted["model"] != {"id": first["id"], "method": first["method"]}
+    assert any("still unproven" in text for text in refitted["warnings"])
+    assert {fallen_back["model"]["method"], first["method"]} == {"gamma", "wiener"}
