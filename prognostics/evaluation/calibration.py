@@ -29,6 +29,7 @@ from prognostics.evaluation.quantiles import MIDDLE, SCORES, Quantiles
 FEW_UNITS = 5
 """With fewer units than this to learn from, a law is only ever widened."""
 
+_UNTESTED_WIDENING = 1.25  # where most of the way to the limit was never seen, and wear may bend
 _STAGES = np.array([0.1, 0.4, 0.7, 0.95])  # age / (age + median remaining life)
 _EDGE = 2.0  # a raw law's shape is trusted up to this score, and residuals are clipped there
 _KNOWN = np.abs(SCORES) <= 2.5  # beyond, no backtest has data and the map goes on straight
@@ -63,7 +64,8 @@ class Calibration:
         _, groups = np.unique(outcomes.groups, return_inverse=True)
         units = np.unique(groups[outcomes.failed]).size
         width = float(np.clip(0.55 * units**-0.25, 0.15, 0.4))
-        least = 1 + 0.08 * (FEW_UNITS - units) if units < FEW_UNITS else float(widen_only)
+        least = 1 + 0.08 * (FEW_UNITS - units) if units < FEW_UNITS else 0.0
+        least = max(least, _UNTESTED_WIDENING * widen_only)
         stages = _stage(laws, outcomes.ages)
         maps = []
         for stage in _STAGES:

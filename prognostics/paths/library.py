@@ -27,7 +27,7 @@ _SHARES = np.linspace(0, 1, _STEPS + 1)  # of a life, at which its path is kept
 _PHASES = np.concatenate(
     [np.geomspace(0.003, 0.2, 28, endpoint=False), np.linspace(0.2, 0.995, 60)]
 )
-_PHASE_WIDTHS = np.log(np.gradient(np.log(_PHASES)))
+_SLOWEST = 8.0  # times the longest life, or a part of the shortest: clocks beyond are not tried
 _MOST_PATHS = 80  # a forecast's cost grows with them, and its accuracy no longer does
 _POINTS = 12  # in which a running unit's readings are compared
 _FREEDOM = 4
@@ -119,9 +119,10 @@ class Library:
     def match(self, track: Track, expected: Floats | float = 0.0) -> Matches:
         """`expected` is ln c for each path, by what else is known of the two units."""
         short = track.summed_up(_POINTS)
-        now = max(float(track.ages[-1]), _PHASES[0] * float(self.lives.min()))
+        now = max(float(track.ages[-1]), 1e-4 * float(self.lives.min()))
+        tried = self._phases(now)
         past = np.clip(short.ages / now, 0, 1)
-        place = _PHASES[:, None] * past * _STEPS
+        place = tried[:, None] * past * _STEPS
         step = place.astype(np.int64)
         before, after = self.paths[:, step], self.paths[:, step + 1]
         residuals = short.wear - before - (place - step) * (after - before)
@@ -129,16 +130,24 @@ class Library:
         covariance = _OFFSET + np.minimum(1 - past, 1 - past[:, None]) + np.diag(noise)
         solved = residuals @ np.linalg.inv(covariance)
         misfit = (solved * residuals).mean(axis=-1) + (_CLOSE_ENOUGH * self.way) ** 2
-        clocks = np.log(now / _PHASES / self.lives[:, None]) - np.reshape(expected, (-1, 1))
+        clocks = np.log(now / tried / self.lives[:, None]) - np.reshape(expected, (-1, 1))
         # Student's t with 4 degrees of freedom: a unit may be far slower than any before it.
-        prior = -2.5 * np.log1p((clocks / (_CLOCK_SPREAD * self.spread)) ** 2 / 4) + _PHASE_WIDTHS
+        prior = -2.5 * np.log1p((clocks / (_CLOCK_SPREAD * self.spread)) ** 2 / 4)
+        prior += np.log(np.gradient(np.log(tried)))
         logs = prior - min(_FREEDOM, past.size) / 2 * np.log(misfit)
         weights = np.exp(logs - logs.max())
         paths, at = np.nonzero(weights > _NEGLIGIBLE)
         ahead = (residuals[..., -1] - noise[-1] * solved[..., -1])[paths, at]
-        phases, weights = _PHASES[at], weights[paths, at]
+        phases, weights = tried[at], weights[paths, at]
         share_left = np.maximum(self._reached(paths, ahead) - phases, _LEAST_LEFT * (1 - phases))
         return Matches(paths, phases, weights / weights.sum(), share_left * now / phases)
+
+    def _phases(self, age: float) -> Floats:
+        """The shares of its life at which a unit of this age may be."""
+        least, most = age / (_SLOWEST * self.lives.max()), age * _SLOWEST / self.lives.min()
+        if least >= _PHASES[0]:
+            return _PHASES
+        return np.geomspace(least, min(most, _PHASES[-1]), _PHASES.size)
 
     @cached_property
     def _rising(self) -> Floats:

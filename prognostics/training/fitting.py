@@ -33,7 +33,7 @@ _FEWEST_UNITS_TO_RANK = 3  # with fewer, a backtest ranks by luck and BIC decide
 
 @dataclass(frozen=True)
 class AutoOptions:
-    """`methods` restricts the candidates; `pool` lets two of them be served as one."""
+    """`methods` restricts the candidates; `pool` lets up to three of them be served as one."""
 
     methods: tuple[str, ...] | None = None
     pool: bool = True
@@ -123,7 +123,7 @@ class _Training:
         cases = plan(self.history, lower_limits=bool(followers), seed=self.seed)
         # A method that learns from failures would be tested on more of them than it is served with.
         tried = followers if cases is not None and cases.reach < 1 else entrants
-        if cases is None or np.unique(cases.outcomes.groups).size < _FEWEST_UNITS_TO_RANK:
+        if cases is None or not _can_rank(cases):
             return self._choose_by_likelihood(entrants, others)
 
         runs, baseline = self._backtest(cases, tried, 0.0, 0.75)
@@ -138,7 +138,11 @@ class _Training:
         rejected: dict[Standing, dict[str, Any]] = {}
         for standing in standings:
             members = [run.entrant for run in standing.runs]
-            if standing.runs[0].status != "scored" or failures.keys() & set(members):
+            if (
+                standing.runs[0].status != "scored"
+                or standing.veto
+                or failures.keys() & set(members)
+            ):
                 continue
             tested = self._examined(standing, standings, baseline, cases)
             if tested.past and tested.past.failed:
@@ -158,7 +162,8 @@ class _Training:
                     rows.append(
                         _row(entrant, "failed", failures.get(entrant, runs[entrant].reason))
                     )
-            return self._assemble(models, rows + others, tested)
+            trained = self._assemble(models, rows + others, tested)
+            return self._with_standby(trained, members, standings, baseline, cases)
         if not rejected:
             return self._choose_by_likelihood(entrants, others)
         # What was dropped early for losing to them gets another turn.
@@ -176,6 +181,40 @@ class _Training:
             return []
         runs, baseline = self._backtest(cases, laws, 0.85, 0.85)
         return rank(list(runs.values()), baseline, cases, calibrate=self.calibrate, pool=False)
+
+    def _with_standby(
+        self,
+        trained: Trained,
+        members: Sequence[Entrant],
+        standings: Sequence[Standing],
+        baseline: Run,
+        cases: Cases,
+    ) -> Trained:
+        """`trained`, with the best wear process to answer what its `members` cannot."""
+        singles = [one for one in standings if len(one.runs) == 1]
+        processes = [one for one in singles if traits_of(one.runs[0].entrant.method).offers_paths]
+        loaded = [one for one in processes if self._stresses(one.runs[0].entrant)]
+        sound = [one for one in processes if one.runs[0].status == "scored" and not one.veto]
+        if loaded and not all(traits_of(member.method).offers_load for member in members):
+            best = loaded[0]
+        elif sound and not trained.traits.offers_paths:
+            best = sound[0]
+        else:
+            return trained
+        entrant = best.runs[0].entrant
+        if not (models := self._fit([entrant], {}, 0.95)):
+            return trained
+        if best.runs[0].status == "scored":
+            standby = self._assemble(models, [], self._examined(best, standings, baseline, cases))
+        else:
+            standby = self.tested(entrant, models[entrant])
+        seen = Experience.of(self.history, self._stresses(entrant)).ranges
+        return replace(trained, standby=standby, loads_seen={k: v[:2] for k, v in seen.items()})
+
+    def _stresses(self, entrant: Entrant) -> list[str]:
+        """The covariates that a wear process takes as its load: found by itself, or declared."""
+        declared = [name for name, signal in self.history.signals.items() if signal.stress]
+        return list(getattr(entrant.options, "stress", None) or declared)
 
     def _examined(
         self, standing: Standing, standings: Sequence[Standing], baseline: Run, cases: Cases
@@ -324,6 +363,13 @@ class _Training:
             held_out,
             self.history.period if fitted else None,
         )
+
+
+def _can_rank(cases: Cases) -> bool:
+    """With very few units a backtest ranks by luck, but BIC cannot see what whole lives show."""
+    outcomes = cases.outcomes
+    whole = np.unique(outcomes.groups[outcomes.failed]).size if cases.reach == 1 else 0
+    return np.unique(outcomes.groups).size >= _FEWEST_UNITS_TO_RANK or whole >= 2
 
 
 def _row(entrant: Entrant, status: str, reason: str | None) -> dict[str, Any]:

@@ -1,8 +1,9 @@
 """A model ready to serve: its laws pooled and recalibrated, with the evidence attached."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
+from itertools import compress
 from typing import Any, Self
 
 import numpy as np
@@ -35,13 +36,15 @@ class Trained:
 
     Attributes
     ----------
-    members : each method's name and model. There are two where laws are pooled, the better first.
+    members : each method's name and model. There are several where laws are pooled.
     summary : the part of the report that training adds to the model's own.
     calibration : None where the laws are served as the method made them.
     experience : None where the parameters were given.
     refit_variance : the doubt about a log median, for a method that gives no bounds of its own.
     held_out : the loss of each backtest case, kept to compare this model with another.
     period : that of the history it learnt from. Denser readings are summarised alike for it.
+    standby : a wear process, where the members have no paths to simulate or do not all know of
+        load. It alone answers a life under a planned load, or under one outside `loads_seen`.
     """
 
     members: tuple[tuple[str, Model], ...]
@@ -52,6 +55,8 @@ class Trained:
     refit_variance: float | None = None
     held_out: Floats | None = None
     period: float | None = None
+    standby: "Trained | None" = None
+    loads_seen: Mapping[str, Sequence[float]] = field(default_factory=dict)
 
     @property
     def method(self) -> str:
@@ -70,18 +75,27 @@ class Trained:
     @cached_property
     def traits(self) -> Traits:
         """A pool needs and offers what any member does, but its bounds are its first member's."""
-        each = [asdict(traits_of(name)) for name, _ in self.members]
+        each = [asdict(traits_of(name)) for name, _ in self._with_standby]
         pooled = {trait: any(member[trait] for member in each) for trait in each[0]}
         return Traits(**pooled | {"offers_bounds": each[0]["offers_bounds"]})
 
     def offering(self, trait: str) -> Any:
         """The model of the first member that has `trait`, or None. `Traits` gives its type."""
         return next(
-            (model for name, model in self.members if getattr(traits_of(name), trait)), None
+            (model for name, model in self._with_standby if getattr(traits_of(name), trait)), None
         )
 
     def predict(self, lives: Sequence[Life]) -> list[Forecast]:
         """One forecast a life. `details` gains `uncertainty` and `calibration`."""
+        loaded = [self._under_new_load(life) for life in lives]
+        if self.standby is None or not any(loaded):
+            return self._forecasts(lives)
+        theirs = iter(self.standby.predict(list(compress(lives, loaded))))
+        others = [life for life, own in zip(lives, loaded, strict=True) if not own]
+        ours = iter(self._forecasts(others) if others else ())
+        return [next(theirs if own else ours) for own in loaded]
+
+    def _forecasts(self, lives: Sequence[Life]) -> list[Forecast]:
         each = [model.predict(lives) for _, model in self.members]
         forecasts = [_merged(several) for several in zip(*each, strict=True)]
         wider = self._widening(lives)
@@ -107,7 +121,11 @@ class Trained:
         """The laws of `predict` alone, to three digits and quickly."""
         each = [model.predict(lives, quick=True) for _, model in self.members]
         raw = [Quantiles.of([one.law for one in all_]) for all_ in each]
-        return self._corrected(raw, lives, self._widening(lives))
+        laws = self._corrected(raw, lives, self._widening(lives))
+        loaded = np.array([self._under_new_load(life) for life in lives], dtype=bool)
+        if self.standby is not None and loaded.any():
+            laws[loaded] = self.standby.quantiles(list(compress(lives, loaded)))
+        return laws
 
     def report(self) -> dict[str, Any]:
         """The parameters, the backtest, the ranking and the warnings, ready for JSON."""
@@ -120,6 +138,7 @@ class Trained:
                 **self.model.describe(),
                 **self.summary,
                 "pooled_with": partners,
+                "standby": self.standby and self.standby.report(),
                 "calibrated": self.calibration is not None,
                 **cautioned(self._warnings),
             }
@@ -137,6 +156,8 @@ class Trained:
                 "refit_variance": self.refit_variance,
                 "held_out": self.held_out,
                 "period": self.period,
+                "standby": self.standby and np.frombuffer(self.standby.to_bytes(), np.uint8),
+                "loads_seen": self.loads_seen,
             }
         )
 
@@ -160,7 +181,20 @@ class Trained:
             state["refit_variance"],
             state["held_out"],
             state.get("period"),
+            None if state.get("standby") is None else cls.from_bytes(state["standby"].tobytes()),
+            state.get("loads_seen", {}),
         )
+
+    @property
+    def _with_standby(self) -> tuple[tuple[str, Model], ...]:
+        return self.members + (self.standby.members if self.standby else ())
+
+    def _under_new_load(self, life: Life) -> bool:
+        for name, (low, high) in self.loads_seen.items():
+            planned, read = any(name in load.values for load in life.loads), life.observed(name)[1]
+            if planned or (read.size and not low <= read[-1] <= high):
+                return True
+        return False
 
     @property
     def _alters(self) -> bool:

@@ -62,6 +62,16 @@ def test_the_intervals_hold_on_simulated_lives(method):
 
 
 @METHODS
+@pytest.mark.parametrize("age", [0, 2])
+def test_a_new_unit_has_the_fleets_usual_life(method, age):
+    model = fitted(method, fleet(np.geomspace(1000, 4000, 9), noise=0.01))
+
+    (forecast,) = model.predict([knee("new", 2000, until=age)])
+
+    assert forecast.law.median == pytest.approx(2000, rel=0.25)
+
+
+@METHODS
 def test_lives_that_still_run_keep_the_slow_units_in_view(method):
     lives = np.geomspace(120, 400, 16)
     model = fitted(method, fleet(lives, until=200))
@@ -144,5 +154,5 @@ def test_stored_trees_answer_as_scikit_learns_do(monkeypatch):
     trees = forest._Trees.grown(rows, rows[:, 1] ** 2.0, np.arange(200) // 20, 5, seed=0)
     answers, added = trees.ask(rows)
 
-    assert answers.T == pytest.approx(np.array([tree.predict(rows) for tree in grown]))
+    assert pytest.approx(np.array([tree.predict(rows) for tree in grown])) == answers.T
     assert added.sum(axis=1) == pytest.approx(answers.mean(1) - trees.values[trees.roots].mean())
