@@ -160,7 +160,7 @@ REACTIONS: Reactions = {
         lives.correct_followers,
     ],
     EventsChanged: [health.recut_cycles, models.refit_on_events, lives.refresh_machines],
-    ReadingsCorrected: [models.refit_on_events],
+    ReadingsCorrected: [models.refit_on_corrections],
     BatchesChanged: [health.score_new_batches],
     AnnotationChanged: [health.apply_annotation],
     ModelTrained: [models.tell_of_model],

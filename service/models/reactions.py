@@ -41,10 +41,18 @@ def refit_on_growth(session: Session, outdated: AssetsOutdated) -> None:
         operations.refit_if_due(session, fleet, has_model=True)
 
 
-def refit_on_events(session: Session, changed: EventsChanged | ReadingsCorrected) -> None:
-    if operations.learns_from_itself(changed.fleet):
-        changed.fleet.endings_seen += 1
-        operations.refit_if_due(session, changed.fleet, has_model=True)
+def refit_on_events(session: Session, changed: EventsChanged) -> None:
+    _refit(session, changed.fleet)
+
+
+def refit_on_corrections(session: Session, corrected: ReadingsCorrected) -> None:
+    _refit(session, corrected.fleet)
+
+
+def _refit(session: Session, fleet: Fleet) -> None:
+    if operations.learns_from_itself(fleet):
+        fleet.endings_seen += 1
+        operations.refit_if_due(session, fleet, has_model=True)
 
 
 def refit_on_correction(session: Session, corrected: HistoryCorrected) -> None:
