@@ -59,3 +59,36 @@ def inspections(count: int, rng: np.random.Generator, *, worst: int = 5) -> list
         grades = {"grade": np.clip(true + slips, 1, worst)}
         lives.append(Life.of(f"G{number:02}", np.arange(1, true.size + 1), grades, failed=True))
     return lives
+
+
+def drives(count: int, rng: np.random.Generator, *, days: int = 40) -> list[Life]:
+    """A log of `days` that begins at each drive's own age, and in which few drives fail.
+
+    A drive sickens at a constant rate, three times as high for make B. It then counts `errors`,
+    and fails a gamma-distributed 8 days later. `hours` is a meter, and `heat` is noise.
+    """
+    lives = []
+    for number in range(1, count + 1):
+        make, entry = "AB"[rng.integers(2)], float(rng.integers(1, 1000))
+        onset = rng.exponential(250 if make == "B" else 750)
+        end = onset + rng.gamma(6, 8 / 6)
+        day = np.arange(min(np.ceil(end), days + 1))
+        signals = {
+            "errors": np.cumsum(rng.poisson(np.where(day > onset, 2.0, 0.002))).astype(np.float64),
+            "hours": 24 * (entry + day) + rng.integers(-1, 2, day.size),
+            "heat": rng.normal(30, 2, day.size),
+        }
+        age = entry + min(end, days)
+        failure = age if end <= days else None
+        lives.append(
+            Life(
+                f"D{number:05}",
+                entry + day,
+                signals,
+                age,
+                failure,
+                entry=entry,
+                attributes={"make": make},
+            )
+        )
+    return lives

@@ -16,6 +16,7 @@ from prognostics.life import RemainingLife
 from prognostics.lifetimes import weibull
 from prognostics.method import Candidate, Forecast
 from prognostics.methods import METHODS
+from prognostics.sensors.simulation import drives
 from prognostics.training import AutoOptions, Trained, takes_over, train
 from tests.prognostics.evaluation.fleets import dated, wearing
 
@@ -308,3 +309,91 @@ def test_across_methods_only_the_lives_that_ended_since_decide():
 
     assert takes_over(train(later, "gamma"), by_age, later)[0]
     assert not takes_over(train(later, "weibull"), by_wear, later)[0]
+
+
+def test_auto_serves_the_hazard_on_a_short_log_and_claims_no_coverage_it_could_not_test():
+    trained = train(History(drives(500, np.random.default_rng(0))))
+
+    backtest = trained.report()["backtest"]
+    assert trained.method == "hazard"
+    assert backtest["coverage"] is None
+    assert 20 < backtest["checked"]["ahead"] <= 40
+    assert backtest["near"]["skill"] > 0.15
+    assert backtest["past"]["passed"]
+
+
+def test_a_model_that_has_learnt_where_the_log_ends_is_not_served(register):
+    def fit(history, options, seed, progress):
+        """It reads the life left well, but only once it has seen the whole log."""
+        return Reader("a" if all(life.failed for life in history.lives) else "c", 0.2)
+
+    register("hindsight", fit=fit)
+    lives = [
+        replace(life, signals={**life.signals, "c": life.signals["a"] * 50})
+        for life in hinted(80).lives
+    ]
+
+    chosen, named = auto(History(lives), "hindsight", "weibull"), train(History(lives), "hindsight")
+
+    assert chosen.method == "weibull"
+    assert statuses(chosen)["hindsight"] == "rejected"
+    assert any("at past dates" in text for text in named.report()["warnings"])
+    with pytest.raises(CannotFit, match="at past dates"):
+        auto(History(lives), "hindsight")
+
+
+def test_a_law_of_age_has_no_skill():
+    lives = np.random.default_rng(0).lognormal(4, 1, 150)
+
+    assert train(dated(lives), "weibull").report()["backtest"]["skill"] == 0
+    assert train(dated(lives)).report()["backtest"]["skill"] == 0
+
+
+def test_an_asset_of_a_new_make_gets_a_caution_and_a_wider_interval():
+    lives = dated(100 * np.random.default_rng(0).weibull(3, 40)).lives
+    makes = [
+        replace(x, attributes={"make": "AB"[i % 2], "serial": x.unit}) for i, x in enumerate(lives)
+    ]
+    trained = Trained.from_bytes(train(History(makes), "weibull").to_bytes())
+    usual, new = (replace(lives[0].until(5), attributes={"make": m, "serial": "x"}) for m in "AC")
+
+    known, unknown = trained.predict([usual, new])
+
+    assert not known.warnings
+    assert [(one.code, one.signal) for one in unknown.warnings] == [("unfamiliar_asset", "make")]
+    assert np.diff(unknown.law.interval()) > 1.15 * np.diff(known.law.interval())
+    released = replace(trained, summary={**trained.summary, "edition": 1})
+    assert_allclose(released.predict([new])[0].law.interval(), known.law.interval())
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_one_very_old_survivor_is_flagged_and_does_not_blow_up_the_intervals(seed):
+    history = dated([70, 100, 115, 130, 160, 165, 180, 520], np.arange(8) < 7)
+    trained = train(history, "weibull", seed=seed)
+
+    served, raw = (one.predict(history.lives[-1:])[0] for one in (trained, trained.model))
+
+    assert any(warning.code == "extrapolation" for warning in served.warnings)
+    assert 1 < served.law.quantile(0.95) / raw.law.quantile(0.95) < 6
+
+
+def test_a_model_of_an_earlier_release_cannot_keep_its_place():
+    history = wearing(15)
+    good = train(history, "gamma")
+    old = replace(good, summary={k: v for k, v in good.summary.items() if k != "edition"})
+
+    assert takes_over(train(history, "weibull"), old, history)[0]
+
+
+def test_a_gloomy_model_does_not_keep_its_place_by_being_judged_on_failures_alone(register):
+    lives = drives(600, np.random.default_rng(0))
+    earlier = History([life.until(min(life.entry + 25, life.age)) for life in lives])
+    register(
+        "gloomy",
+        SimpleNamespace(
+            predict=lambda lives, quick=False: [Forecast(Reader("", 1.0).law(10.0)) for _ in lives]
+        ),
+    )
+    old = train(earlier, "gloomy", calibrate=False)
+
+    assert takes_over(train(History(lives), "weibull"), old, History(lives))[0]
