@@ -17,6 +17,7 @@ from prognostics.methods import method_named, traits_of
 
 _PROBE_CASES = 8  # predicted in every fold, to measure how far a refit moves a median
 _HOPELESS_GAP = 0.2  # of the leader's score: more than recalibration or pooling could mend
+_FAILURES_TO_NARROW = 20  # held out; past this, that gap shrinks in proportion
 _FEWEST_UNITS_TO_DROP = 8  # failed and held out; with fewer, a gap may be luck
 
 
@@ -147,6 +148,12 @@ def _drop_losers(runs: Sequence[Run], baseline: Run, cases: Cases) -> None:
     if not leaders:
         return
     leader = min(leaders, key=means.__getitem__)
+    margin = _HOPELESS_GAP
+    if (
+        not cases.history.limits
+    ):  # fits to many sensors are dear, and many failures leave less doubt
+        tried = baseline.laws.answered & outcomes.failed
+        margin *= min(_FAILURES_TO_NARROW / max(np.unique(outcomes.lives[tried]).size, 1), 1)
     for run, each in scores.items():
         gaps = each - scores[leader]
         gap, error = merit.mean(gaps)
@@ -154,7 +161,7 @@ def _drop_losers(runs: Sequence[Run], baseline: Run, cases: Cases) -> None:
         if (
             run is not baseline
             and units >= _FEWEST_UNITS_TO_DROP
-            and gap > _HOPELESS_GAP * means[leader] + 2 * error
+            and gap > margin * means[leader] + 2 * error
         ):
             run.status = "dropped"
             run.reason = f"far behind {leader.entrant.label} after {units} held-out units"

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from prognostics.arrays import Floats, Ints
-from prognostics.evaluation.near import near_horizon
+from prognostics.evaluation.near import imminent_horizon, near_horizon
 from prognostics.evaluation.outcomes import Outcomes
 from prognostics.history import History, Life, Limit
 from prognostics.lifetimes.windows import with_failure_times
@@ -19,7 +19,7 @@ _CASES_A_LIFE = 12
 _MOST_GROUPS = 150, 450  # of those that failed, and of those that did not
 _MOST_PARTS = 10  # into which a record of many like units is split, to be held out in turn
 _LARGE_FLEET_VALUES = 300_000  # values read; past this each fold's refit is dear
-_LARGE_FLEET_UNITS = 400
+_LARGE_FLEET_LIVES = 400
 _GOLDEN = (np.sqrt(5) - 1) / 2
 
 
@@ -34,7 +34,7 @@ class Cases:
     life_folds : the fold that holds each of `history.lives` out; -1 for one always trained on.
     held_out : "units", or "lives" where the units are too few to spare one.
     reach : the share of the way to the limit that counts as failure here.
-    near : the near horizon; 0 where it is not scored.
+    horizons : the near horizon, and any shorter one that is scored too.
     """
 
     history: History
@@ -43,7 +43,11 @@ class Cases:
     life_folds: Ints
     held_out: str
     reach: float
-    near: float = 0.0
+    horizons: tuple[float, ...] = (0.0,)
+
+    @property
+    def near(self) -> float:
+        return self.horizons[0]
 
     @property
     def folds(self) -> Ints:
@@ -78,7 +82,7 @@ def plan(history: History, *, lower_limits: bool, seed: int) -> Cases | None:
         [(life.duration, min(life.entry, life.duration), life.quantity) for life in lives], float
     ).T
     large = sum(life.ages.size * len(life.signals) for life in lives) > _LARGE_FLEET_VALUES
-    large |= groups.max() >= _LARGE_FLEET_UNITS
+    large |= len(lives) > _LARGE_FLEET_LIVES
     sizes = np.bincount(groups, quantities) / np.bincount(groups)
     folds, weights = _deal(np.bincount(groups, failed) > 0, sizes, rng, large=large)
     life_folds = folds[groups]
@@ -95,10 +99,15 @@ def plan(history: History, *, lower_limits: bool, seed: int) -> Cases | None:
     if spacing <= 0:
         return None
     steps = np.concatenate([np.diff(lives[i].ages) for i in scored]) if inspected else np.empty(0)
-    near = near_horizon(lives, float(np.median(steps)) if steps.size else 0.0)
+    step = float(np.median(steps)) if steps.size else 0.0
+    near = near_horizon(lives, step)
+    # Wear creeps up on a limit, and gives no sudden warning.
+    horizons = tuple(
+        dict.fromkeys([near, near if history.limits else imminent_horizon(near, step)])
+    )
     phases = (rng.random() + _GOLDEN * np.arange(scored.size)) % 1
     grids = [
-        _grid(lives[i], begins[i], watched[i], spacing, phase, near, inspected)
+        _grid(lives[i], begins[i], watched[i], spacing, phase, horizons, inspected)
         for i, phase in zip(scored, phases, strict=True)
     ]
     owners = np.repeat(scored, [ages.size for ages, _ in grids])
@@ -117,7 +126,9 @@ def plan(history: History, *, lower_limits: bool, seed: int) -> Cases | None:
         shares=shares,
     )
     cuts = [lives[i].until(age) for i, age in zip(owners, outcomes.ages, strict=True)]
-    return Cases(history, cuts, outcomes, life_folds, "lives" if by_life else "units", reach, near)
+    return Cases(
+        history, cuts, outcomes, life_folds, "lives" if by_life else "units", reach, horizons
+    )
 
 
 def _parts(life: Life) -> list[Life]:
@@ -159,22 +170,24 @@ def _grid(
     span: float,
     spacing: float,
     phase: float,
-    near: float,
+    horizons: Sequence[float],
     inspected: bool,
 ) -> tuple[Floats, Floats]:
     """The ages at which `life` is cut, and the share of a point of the even grid that each is.
 
-    Where that grid would step over most failures, it is made finer within `near` of one. The
+    Where that grid would step over most failures, it is made finer within `horizons` of one. The
     shares undo that, so no mean is changed by it.
     """
     ages = _cut_ages(life, begin + np.arange(phase * spacing, span, spacing), inspected)
-    finer = int(spacing / near * (1 + 1e-9))
-    if finer < 2 or not life.failed:
-        return ages, np.ones(ages.size)
-    fine = begin + np.arange(phase * spacing / finer, span, spacing / finer)
-    fine, start = _cut_ages(life, fine, inspected), life.duration - near * (1 + 1e-9)
-    ages, fine = ages[ages < start], fine[fine >= start]
-    return np.append(ages, fine), np.append(np.ones(ages.size), np.full(fine.size, 1 / finer))
+    shares = np.ones(ages.size)
+    for horizon in horizons if life.failed else ():
+        finer, start = int(spacing / horizon * (1 + 1e-9)), life.duration - horizon * (1 + 1e-9)
+        if finer > 1:
+            fine = begin + np.arange(phase * spacing / finer, span, spacing / finer)
+            fine, kept = _cut_ages(life, fine, inspected), ages < start
+            ages = np.append(ages[kept], fine[fine >= start])
+            shares = np.append(shares[kept], np.full(ages.size - kept.sum(), 1 / finer))
+    return ages, shares
 
 
 def _cut_ages(life: Life, ages: Floats, inspected: bool) -> Floats:

@@ -1,6 +1,6 @@
 """The one number by which models are compared: their score on whole lives and on the next days."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -18,44 +18,52 @@ _FAILURES_FOR_HALF = 30  # each failure is one observation of the near horizon, 
 
 @dataclass(frozen=True, eq=False)
 class Merit:
-    """A weighted sum of `scores.losses` and the Brier score at the near horizon; lower is better.
+    """A weighted sum of `scores.losses` and the Brier score at each of `horizons`; lower is better.
 
-    `factors` put both in the unit of the first, so that age alone has the same merit as score.
+    Attributes
+    ----------
+    soon : (horizons, cases), whether a failure came within each.
+    weights : (1 + horizons, cases), what each case counts for in each of the scores.
+    factors : put all in the unit of the first, so that age alone has the same merit as score.
     """
 
     outcomes: Outcomes
-    horizon: float
+    horizons: tuple[float, ...]
     soon: Bools
-    near_weights: Floats
+    weights: Floats
     factors: Floats
 
     @classmethod
     def of(cls, cases: Cases, by_age: Quantiles) -> Self:
-        outcomes = cases.outcomes
-        soon, weights = within(outcomes, cases.near)
-        whole = outcomes.mean(losses(by_age, outcomes))[0]
-        brier = outcomes.centred((chances(by_age, cases.near) - soon) ** 2, weights)[0]
-        failures, factors = np.unique(outcomes.lives[soon]).size, np.array([1.0, 0.0])
-        if whole > 0 and brier > 0:
-            share = _NEAR_SHARE * failures / (failures + _FAILURES_FOR_HALF)
-            factors = np.array([1 - share, share * whole / brier])
-        return cls(outcomes, cases.near, soon, weights, factors)
-
-    def losses(self, laws: Quantiles) -> Floats:
-        """(2, cases): the loss on the whole life, and at the near horizon; NaN with no forecast."""
-        return np.array(
-            [losses(laws, self.outcomes), (chances(laws, self.horizon) - self.soon) ** 2]
+        outcomes, count = cases.outcomes, len(cases.horizons)
+        soon, near = map(np.array, zip(*(within(outcomes, x) for x in cases.horizons), strict=True))
+        weights = np.vstack([outcomes.score_weights, near])
+        merit = cls(outcomes, cases.horizons, soon, weights, np.eye(1 + count)[0])
+        whole, *briers = merit._centred(merit.losses(by_age))[0]
+        if not (whole > 0 and all(brier > 0 for brier in briers)):
+            return merit
+        failures = np.array([np.unique(outcomes.lives[each]).size for each in soon])
+        shares = _NEAR_SHARE / count * failures / (failures + _FAILURES_FOR_HALF)
+        return replace(
+            merit, factors=np.append(1 - shares.sum(), shares * whole / np.array(briers))
         )
 
+    def losses(self, laws: Quantiles) -> Floats:
+        """(1 + horizons, cases): on the whole life, and at each horizon; NaN with no forecast."""
+        near = np.array([chances(laws, horizon) for horizon in self.horizons])
+        return np.vstack([losses(laws, self.outcomes), (near - self.soon) ** 2])
+
     def brier(self, each: Floats) -> float:
-        return self.outcomes.centred(each[1], self.near_weights)[0]
+        """At the first of `horizons`."""
+        return float(self._centred(each)[0][1])
 
     def mean(self, each: Floats) -> tuple[float, float]:
         """The merit of `losses`, or of a difference of them, and its error between units."""
-        whole, parts = self.outcomes.centred(each[0], self.outcomes.score_weights)
-        near, near_parts = self.outcomes.centred(each[1], self.near_weights)
-        mean = float(self.factors @ [whole, np.nan_to_num(near)])
-        units = np.unique(
-            self.outcomes.groups[~np.isnan(each[0]) & (self.outcomes.score_weights > 0)]
-        )
-        return mean, standard_error(self.factors @ np.array([parts, near_parts]), units.size)
+        means, parts = self._centred(each)
+        mean = float(self.factors @ np.append(means[0], np.nan_to_num(means[1:])))
+        units = np.unique(self.outcomes.groups[~np.isnan(each[0]) & (self.weights[0] > 0)])
+        return mean, standard_error(self.factors @ parts, units.size)
+
+    def _centred(self, each: Floats) -> tuple[Floats, Floats]:
+        means, parts = zip(*map(self.outcomes.centred, each, self.weights), strict=True)
+        return np.array(means), np.array(parts)

@@ -15,6 +15,7 @@ from prognostics.evaluation.quantiles import Quantiles
 from prognostics.history import Life
 
 _SHARE_FAILING = 0.05  # of the running units, within the near horizon
+_IMMINENT_SHARE = 0.2  # of the near horizon
 _SHARE_OF_RECORD = 1 / 3  # any further, and most forecasts would never be put to the test
 _FEWEST_STEPS = 1.5  # between readings; a shorter horizon may hold no failure at all
 _LEAST_FOLLOWED = 0.05  # bounds the weight of a case that few were followed as long as
@@ -29,6 +30,12 @@ def near_horizon(lives: Sequence[Life], step: float) -> float:
     record = float(np.quantile(watched, 0.5, weights=exposure, method="inverted_cdf"))
     horizon = min(_SHARE_FAILING * exposure.sum() / (quantity @ failed), _SHARE_OF_RECORD * record)
     return float(max(horizon, _FEWEST_STEPS * step))
+
+
+def imminent_horizon(near: float, step: float) -> float:
+    """A shorter one, for a warning that comes only days before; `near` if readings allow none."""
+    horizon = max(_IMMINENT_SHARE * near, _FEWEST_STEPS * step)
+    return horizon if step > 0 and horizon < near / 2 else near
 
 
 def within(outcomes: Outcomes, horizon: float) -> tuple[Bools, Floats]:

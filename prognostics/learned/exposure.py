@@ -14,7 +14,7 @@ _PIECES_OF_AGE = 24  # where installation is the only landmark
 _WATCHED_SHARE = 0.98  # of the landmarks were followed no further than the last piece
 _EVENTS_A_LIFE = 3  # rows kept in one piece for each failure; more would say the same again
 _MOST_EVENTS = 1_500  # rows in one piece
-_QUIET_ROWS = 24_000  # rows without a failure, in all the pieces
+_QUIET_ROWS = 16_000  # rows without a failure, in all the pieces
 
 
 @dataclass(frozen=True, eq=False)

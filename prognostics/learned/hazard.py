@@ -38,7 +38,7 @@ from prognostics.storage import State
 _FEWEST_FAILURES = 3
 _FEWEST_FOR_AUTO = 10  # failures; with fewer, trees find nothing that holds for the next unit
 _FOLDS = 3
-_PATIENCE = 12  # trees without a gain on held-out units, after which growing stops
+_PATIENCE = 10  # trees without a gain on held-out units, after which growing stops
 _CHANCE_SHARE = 0.3  # of h0 is a constant rate, so that no age is held to be safe from the start
 _STEEPEST = 3.0  # times the mean rate, for h0; the trees could not undo a law that says more
 _TAIL_DOUBT = 0.5  # variance of a gamma factor on the rate where no life was watched
@@ -55,7 +55,7 @@ class Options:
     sensors: tuple[str, ...] | None = None
     trees: int = 300
     leaves: int = 15
-    learning_rate: float = 0.12
+    learning_rate: float = 0.15
 
     def __post_init__(self) -> None:
         if self.sensors is not None and len(set(self.sensors)) < len(self.sensors):
