@@ -14,6 +14,9 @@ _PIECES_OF_AGE = 24  # where installation is the only landmark
 _WATCHED_SHARE = 0.98  # of the landmarks were followed no further than the last piece
 _EVENTS_A_LIFE = 3  # rows kept in one piece for each failure; more would say the same again
 _MOST_EVENTS = 1_500  # rows in one piece
+_TRUSTS = np.linspace(0, 1, 11)
+_NEIGHBOURS = 1.5  # pieces, over which the evidence on trust is pooled
+_PRIOR_FAILURES = 30.0  # with fewer in a piece, its level is mostly left as it is
 _QUIET_ROWS = 16_000  # rows without a failure, in all the pieces
 
 
@@ -100,6 +103,29 @@ class Exposure:
             columns = at, np.full(at.size, piece), times, events, quantity / chances / each
             parts.append([column[taken] for column in columns])
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def corrected(self, expected: Floats, unseen: Floats, pieces: int) -> tuple[Floats, Floats]:
+        """For each piece, the a and b for which `expected` exp(a + b `unseen`) is likeliest.
+
+        Trees grow for as long as the next days gain, by when they have learnt noise about the far
+        ones. `unseen` is what they say of units that they did not see.
+        """
+        apart = np.subtract.outer(np.arange(pieces), np.arange(pieces))
+        near = np.exp(-((apart / _NEIGHBOURS) ** 2) / 2)
+
+        def total(values: Floats) -> Floats:
+            return np.bincount(self.pieces, self.weights * values, pieces).astype(np.float64)
+
+        seen = total(self.events.astype(np.float64))
+        forecast = np.array([total(expected * np.exp(trust * unseen)) for trust in _TRUSTS])
+        levels = np.log((seen + _PRIOR_FAILURES) / (forecast + _PRIOR_FAILURES))
+        likelihoods = (
+            np.outer(_TRUSTS, total(self.events * unseen))
+            + seen * levels
+            - forecast * np.exp(levels)
+        )
+        best = (likelihoods @ near + 1e-6 * _TRUSTS[:, None]).argmax(axis=0)
+        return levels[best, np.arange(pieces)], _TRUSTS[best]
 
 
 def _landmarks_within(marks: Landmarks, width: float) -> float:

@@ -106,13 +106,14 @@ class HazardModel:
     Attributes
     ----------
     edges : of the pieces, in time after a landmark.
-    level : added to the trees' sum.
+    levels, trust : for each piece, f is its level plus its trust times the trees' sum.
     """
 
     inputs: Inputs
     law: AgeLaw
     edges: Floats
-    level: float
+    levels: Floats
+    trust: Floats
     trees: tuple[str, ...]
     experience: Experience
 
@@ -173,7 +174,8 @@ class HazardModel:
         owner, pieces = np.indices((len(lives), count)).reshape(2, -1)
         design = _design(lines[owner], marks[owner], pieces, self.edges)
         sums = [one.predict(design, raw_score=True, num_threads=1) for one in self._boosters]
-        factors = np.where(read[owner], np.exp(np.array(sums) + self.level).mean(axis=0), 1)
+        logs = self.levels[pieces] + self.trust[pieces] * np.array(sums)
+        factors = np.where(read[owner], np.exp(logs).mean(axis=0), 1)
         rates = (self.law.base(design[:, -1]) * factors).reshape(-1, count)
         laws = [
             self._law(row, mark, max(life.age - mark, 0))
@@ -291,8 +293,11 @@ def fit(
     expected = law.base(design[:, -1]) * rows.times
     level = float(np.log(max(float(rows.weights @ rows.events), 0.5) / (rows.weights @ expected)))
     folds = _folds(lives, rng)[marks.owner[rows.marks]]
-    trees = _grow(design, rows, np.log(expected) + level, folds, options, seed, progress)
-    return HazardModel(inputs, law, edges, level, trees, Experience.of(tuple(lives)))
+    trees, unseen = _grow(design, rows, np.log(expected) + level, folds, options, seed, progress)
+    levels, trust = rows.corrected(expected * np.exp(level), unseen, edges.size - 1)
+    return HazardModel(
+        inputs, law, edges, level + levels, trust, trees, Experience.of(tuple(lives))
+    )
 
 
 def restore(state: State) -> HazardModel:
@@ -347,8 +352,8 @@ def _grow(
     options: Options,
     seed: int,
     progress: Progress,
-) -> tuple[str, ...]:
-    """A set of trees without each fold, all grown for as long as the folds left out gain."""
+) -> tuple[tuple[str, ...], Floats]:
+    """A set of trees without each fold, grown while the folds left out gain; and the sums there."""
     import lightgbm
 
     settings = {
@@ -384,4 +389,8 @@ def _grow(
     )
     grown: Any = found["cvbooster"]
     count = grown.best_iteration if grown.best_iteration > 0 else None
-    return tuple(booster.model_to_string(count) for booster in grown.boosters)
+    unseen = np.empty(folds.size)
+    for fold, booster in zip(np.unique(folds), grown.boosters, strict=True):
+        own = design[folds == fold]
+        unseen[folds == fold] = booster.predict(own, 0, count, raw_score=True, num_threads=1)
+    return tuple(booster.model_to_string(count) for booster in grown.boosters), unseen
