@@ -47,6 +47,11 @@ class Calibration:
     maps: Floats
 
     @classmethod
+    def none(cls) -> Self:
+        """For a model that was found right as it is."""
+        return cls(np.tile(SCORES, (_STAGES.size, 1)))
+
+    @classmethod
     def unproven(cls) -> Self:
         """The widening for a model that no unit could check."""
         return cls(np.tile(_continued(_predictive(1.0, 0.0)), (_STAGES.size, 1)))

@@ -222,7 +222,9 @@ class _Training:
         """`standing`, with its correction, the law to beat, and its test at past dates."""
         members = [run.entrant for run in standing.runs]
         calibration = past = None
-        if self.calibrate:
+        if self.calibrate and standing.served is standing.raw:
+            calibration = Calibration.none()
+        elif self.calibrate:
             calibration = Calibration.fit(
                 standing.raw, cases.outcomes, widen_only=widen_only(cases)
             )

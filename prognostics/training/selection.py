@@ -27,6 +27,8 @@ _VETO = "its upper ends run to several times the longest life, though nearly all
 LEAST_CHECKED = 0.8
 """Coverage is claimed only where lives were followed to this quantile of their laws."""
 
+_FAILURES_TO_JUDGE = 30  # with fewer, the widening for doubt stays even where it scores worse
+_SOUND_COVERAGE = 0.87  # of the 90 % interval
 _FAR_LIMIT = 0.5  # a level short of this share of the way says too little to shift or narrow a law
 
 
@@ -85,6 +87,21 @@ def widen_only(cases: Cases) -> bool:
     return cases.reach < _FAR_LIMIT
 
 
+def _better_left_alone(raw: Quantiles, corrected: Quantiles, merit: Merit, cases: Cases) -> bool:
+    """Whether sound laws do better uncorrected, in a fleet whose failures come without a limit.
+
+    There the risk of the next days lies far out in the lower tail, and a stretch that suits the
+    middle of the laws inflates it.
+    """
+    outcomes = cases.outcomes
+    if cases.history.limits or np.unique(outcomes.lives[outcomes.failed]).size < _FAILURES_TO_JUDGE:
+        return False
+    held = coverage(raw, outcomes, resamples=1)[LEVELS.index(0.9)]["coverage"]
+    return (
+        held >= _SOUND_COVERAGE and merit.mean(merit.losses(raw) - merit.losses(corrected))[0] < 0
+    )
+
+
 def rank(
     runs: Sequence[Run], baseline: Run, cases: Cases, *, calibrate: bool, pool: bool
 ) -> list[Standing]:
@@ -105,6 +122,8 @@ def rank(
         raw = served = Quantiles.pooled([run.laws for run in members])
         if calibrate and members[0].status == "scored":
             served = cross_calibrated(raw, outcomes, cases.folds, widen_only=widen_only(cases))
+            if _better_left_alone(raw, served, merit, cases):
+                served = raw
         each = merit.losses(served)
         if members[0].status == "scored":
             each = np.where(np.isnan(each), silence, each)
