@@ -23,7 +23,7 @@ from prognostics.lifetimes.windows import with_failure_times
 _DATES = (0.5, 0.75, 1.0)  # shares of the failures that had come; each date looks to the next
 _FEWEST_FAILURES = 10  # in all; half of fewer would be too few to fit to
 _SHARE_OF_RECORD = 1 / 3  # of the longest record by then; no model claims to know much further
-_MOST_CUTS = 250  # forecasts at one date; the mean of so many stands for all
+_MOST_CUTS = 200  # forecasts at one date; the mean of so many stands for all
 _TOLERATED_RATIO = 2.5  # of seen to forecast failures, either way; real fleets drift by two
 _WORSE_THAN_AGE = 1.5  # times the ratio of age alone, which no model need beat to be served
 _CHANCE = 0.001  # of so large a miss, were the model right

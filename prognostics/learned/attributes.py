@@ -122,4 +122,4 @@ class Effects:
 
 
 def _moves(values: Floats) -> bool:
-    return bool(np.fmax.reduce(values) > np.fmin.reduce(values))
+    return len({value for value in values.tolist() if value == value}) > 1

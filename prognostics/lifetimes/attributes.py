@@ -52,8 +52,7 @@ def value_of(life: Life, name: str) -> float | str | None:
     """The life's attribute, or else its first reading of a signal of that name."""
     if name in life.attributes:
         return life.attributes[name]
-    values = life.observed(name)[1]
-    return float(values[0]) if values.size else None
+    return next((float(value) for value in life.signals.get(name, ()) if value == value), None)
 
 
 def as_level(value: float | str | None) -> str:
@@ -85,11 +84,12 @@ def _is_constant(lives: Sequence[Life], name: str) -> bool:
     """A single reading at the end of a life is constant too, but could not have foretold it."""
     foretold = []
     for life in lives:
-        ages, values = life.observed(name)
-        if values.size and values.min() < values.max():
+        values = life.signals[name].tolist() if name in life.signals else []
+        known = {value for value in values if value == value}
+        if len(known) > 1:
             return False
-        if values.size and life.failed:
-            foretold.append(ages[0] < life.duration)
+        if known and life.failed:
+            foretold.append(life.ages[values.index(known.pop())] < life.duration)
     return bool(foretold) and np.mean(foretold) >= _KNOWN_SHARE
 
 
