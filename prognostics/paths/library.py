@@ -7,7 +7,6 @@ degrees of freedom nu allow for readings that are far from independent. Each (j,
 remaining life: the time that its path takes to the limit from the unit's own level.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -101,14 +100,12 @@ class Library:
             if end is not None
         }
 
-        def gathered(rows: Sequence[tuple[Floats, float]]) -> Self:
-            paths, lengths = zip(*rows, strict=True)
-            return cls(limit, np.array(paths), np.array(lengths), way, whole)
-
         # Leaving the unfinished lives out would leave out the slow ones.
-        seen = gathered(list(known.values()))
+        paths, lengths = zip(*known.values(), strict=True)
+        seen = cls(limit, np.array(paths), np.array(lengths), way, whole)
         rows = [known.get(i) or seen._carried_on(tracks[i], smooth[i]) for i in range(len(lives))]
-        return gathered(rows), lives
+        paths, lengths = zip(*rows, strict=True)
+        return replace(seen, paths=np.array(paths), lives=np.array(lengths)), lives
 
     @cached_property
     def spread(self) -> float:

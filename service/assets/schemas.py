@@ -44,7 +44,7 @@ class AssetChange(Schema):
 
     model_config = examples({"location": "north/line 2", "criticality": "A"})
 
-    name: Name = Field(default="", json_schema_extra=lambda schema: schema.pop("default", None))
+    name: Name = Field(default_factory=str)
     """A new name, which no other asset has. All its data go with it."""
     attributes: dict[Name, Value | None] | None = Field(default=None, max_length=limits.ATTRIBUTES)
     """Only those that are named change."""

@@ -70,7 +70,7 @@ def fed(
 
     for asset_id in sorted(resumed):
         asked = {"fleet": fleet.id, "asset": asset_id}
-        data = None if outline else session.connection().scalar(_WHOLE, asked)
+        data: Any = None if outline else session.connection().scalar(_WHOLE, asked)
         progress = unpacked(data or session.connection().execute(_OUTLINE, asked).scalar_one())
         unfed[asset_id].progress, since = progress, math.nextafter(progress.until, math.inf)
         yield feeding(asset_id, chunks.between(session, asset_id, since, until), since)

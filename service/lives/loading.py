@@ -109,10 +109,10 @@ def _timelines(
                 loads[asset_id].append((time, values))
         group = group_of(session, fleet, names, rules, until)
         register = sharing.registered_in(session, fleet, group.holder, names)
-        for source, conditioner in fed(
+        for read_from, conditioner in fed(
             session, fleet, group.holder, group.unfed, until=until, outline=outline
         ):
-            asset_id = group.own_id[source]
+            asset_id = group.own_id[read_from]
             readings, findings = conditioner.finish(outline=outline)
             timeline = build_timeline(
                 assets[asset_id],

@@ -84,7 +84,12 @@ def _summaries(session: Session, fleet: Fleet, group: Group) -> list[tuple[dict[
         progress = conditioner.progress
         whole = conditioning.packed(progress) if progress.past else None
         outline = conditioning.packed(conditioner.outlined())
-        row = {"asset_id": key, "fleet_id": fleet.id, "until": progress.until, "whole": whole}
+        row: dict[str, Any] = {
+            "asset_id": key,
+            "fleet_id": fleet.id,
+            "until": progress.until,
+            "whole": whole,
+        }
         row |= {"basis": conditioner.basis(progress.until), "outline": outline}
         made.append((row, _stamp(session, key, progress.until) if progress.rows >= BLOCK else None))
         if (size := size + len(outline) + len(whole or b"")) > _BYTES_AT_ONCE:

@@ -66,7 +66,7 @@ def plan(session: Session, asset_ids: Sequence[int], last: int) -> Thinning:
     thinning = Thinning()
     found = select(Asset.id, Asset.thinned_to, Asset.prediction_id).where(Asset.id.in_(asset_ids))
     for asset_id, mark, current in session.execute(found).all():
-        span = {"asset": asset_id, "first": mark, "last": min(last, current - 1)}
+        span = {"asset": asset_id, "first": mark, "last": min(last, (current or 0) - 1)}
         kept = None
         for row in session.connection().execute(_FROM, span):
             if kept is not None and _says_the_same(kept, row):

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from sqlalchemy import bindparam, func, select
 from sqlalchemy.orm import Session
@@ -82,7 +83,7 @@ def remove(session: Session, fleet: str, annotation_id: int) -> None:
 def corrections_of(session: Session, asset_ids: Sequence[int]) -> dict[int, list[Correction]]:
     """For those of the assets that have any."""
     found = defaultdict(list)
-    rows = session.connection().execute(_OF_ASSETS, {"ids": list(asset_ids)})
+    rows: Any = session.connection().execute(_OF_ASSETS, {"ids": list(asset_ids)})
     for asset_id, kind, time, until, signal in rows.all():
         if kind in CORRECTIONS:
             found[asset_id].append(Correction(kind, time, time if until is None else until, signal))
