@@ -5,7 +5,7 @@ import json
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from sqlalchemy import bindparam, select
+from sqlalchemy import Select, bindparam, select
 from sqlalchemy.orm import Session
 
 from prognostics.chain.events import EventRules
@@ -54,7 +54,9 @@ class FleetShown:
 
 _BY_NAME = select(Fleet).where(Fleet.name == bindparam("name"))
 _BY_ID = select(Fleet).where(Fleet.id == bindparam("id"))
-_LOCKED, _LOCKED_BY_ID = locking(_BY_NAME), locking(_BY_ID)
+_LOCKED, _LOCKED_BY_ID = (
+    locking(query.where(Fleet.readings_fleet_id.is_(None))) for query in (_BY_NAME, _BY_ID)
+)
 
 
 def find(session: Session, name: str) -> Fleet | None:
@@ -71,12 +73,12 @@ def lock(session: Session, name: str) -> Fleet:
 
     Take it before changing anything of the fleet's, and several in the order of their names.
     """
-    return _found(session.scalar(_LOCKED, {"name": name}), name)
+    return _found(_locked(session, _LOCKED, _BY_NAME, {"name": name}), name)
 
 
 def lock_by_id(session: Session, fleet_id: int) -> Fleet:
     """`lock` for a job, which must not mistake a new fleet of the same name for its own."""
-    return _still_there(session.scalar(_LOCKED_BY_ID, {"id": fleet_id}))
+    return _still_there(_locked(session, _LOCKED_BY_ID, _BY_ID, {"id": fleet_id}))
 
 
 def get_by_id(session: Session, fleet_id: int) -> Fleet:
@@ -191,6 +193,17 @@ def _settings_behind(fleet: Fleet, what: Invalidates) -> Any:
     # Not validated: a computed limit need not leave room for what the user declared.
     signals = {n: SignalSettings.model_construct(**f) for n, f in _declarations(fleet).items()}
     return invalidating(FleetSettings.of(fleet).model_copy(update={"signals": signals}), what)
+
+
+def _locked(
+    session: Session, alone: Select[Fleet], query: Select[Fleet], key: Json
+) -> Fleet | None:
+    """A fleet that shares another's readings is locked after that one, as that one's uploads do."""
+    if fleet := session.scalar(alone, key):
+        return fleet
+    if (fleet := session.scalar(query, key)) and fleet.readings_fleet_id:
+        session.scalar(locking(_BY_ID), {"id": fleet.readings_fleet_id})
+    return fleet and session.scalar(locking(query), key)
 
 
 def _found(fleet: Fleet | None, name: str) -> Fleet:

@@ -70,8 +70,10 @@ def fed(
 
     for asset_id in sorted(resumed):
         asked = {"fleet": fleet.id, "asset": asset_id}
-        data: Any = None if outline else session.connection().scalar(_WHOLE, asked)
-        progress = unpacked(data or session.connection().execute(_OUTLINE, asked).scalar_one())
+        data = None if outline else session.connection().scalar(_WHOLE, asked)
+        data = data or session.connection().execute(_OUTLINE, asked).scalar_one()
+        assert data is not None
+        progress = unpacked(data)
         unfed[asset_id].progress, since = progress, math.nextafter(progress.until, math.inf)
         yield feeding(asset_id, chunks.between(session, asset_id, since, until), since)
     for asset_id, stored in chunks.of_assets(session, list(unfed)):
