@@ -29,7 +29,7 @@ from prognostics.evaluation.quantiles import MIDDLE, SCORES, Quantiles
 FEW_UNITS = 5
 """With fewer units than this to learn from, a law is only ever widened."""
 
-_UNTESTED_WIDENING = 1.25  # where most of the way to the limit was never seen, and wear may bend
+_UNTESTED_WIDENING = 1.4  # as with no backtest: most of the way was never seen, and wear may bend
 _STAGES = np.array([0.1, 0.4, 0.7, 0.95])  # age / (age + median remaining life)
 _EDGE = 2.0  # a raw law's shape is trusted up to this score, and residuals are clipped there
 _KNOWN = np.abs(SCORES) <= 2.5  # beyond, no backtest has data and the map goes on straight
