@@ -41,3 +41,5 @@ def test_a_released_database_answers_as_it_did_and_its_models_still_predict(
         assert api.run(path, request)["median"] == pytest.approx(median, rel=0.01), method
     api.upload("/v1/fleets/seals/readings", "asset,time,wear\nnew,2026-01-20T00:00:00Z,3.5\n")
     assert api.fresh("/v1/fleets/seals/assets/new/rul")["as_of"] == "2026-01-20T00:00:00Z"
+    # That one reading is too little for a refit, but `auto` chose the model before the upgrade.
+    assert "earlier release" in api.items("/v1/fleets/seals/models")[0]["reason"]
