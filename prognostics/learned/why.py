@@ -18,7 +18,7 @@ def why_from_drivers(
 
     A sensor that stands no further from new than new units do is no reason.
     """
-    parts = {x["sensor"]: x["share"] for x in drivers if abs(x.get("shift", 0)) > _LEAST_SHIFT}
+    parts = {x["sensor"]: x["share"] for x in drivers if abs(x.get("shift") or 0) > _LEAST_SHIFT}
     risks = effects.risks(life) if effects else {}
     return why(life, parts | risks, tuple(risks))
 

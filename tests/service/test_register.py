@@ -7,6 +7,7 @@ import pytest
 
 import prognostics
 from prognostics.chain.timeline import history_of
+from prognostics.conditioning.rules import Rules
 from tests.service.wear import KNOWN_GAMMA, gamma_rows, known_fleet
 from tests.services import ok
 
@@ -138,7 +139,7 @@ def test_the_library_gives_lives_their_attributes_and_advice_its_own_costs(embed
     embedded_api.upload(f"{fleet}/readings", rows)
     embedded_api.upload(f"{fleet}/assets", register)
 
-    lives = history_of(model.records.timelines((), False), {}).lives
+    lives = history_of(model.records.timelines(Rules(model.axis, {}), False), {}).lives
     assert {life.unit: life.attributes for life in lives} == {
         "u0": {"make": "Bolt", "size": 3},
         "u1": {"make": "Acme"},

@@ -3,6 +3,7 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 import pytest
 
+from prognostics.methods import traits_of
 from tests.service.wear import gamma_rows, known_fleet
 from tests.services import ok
 
@@ -118,7 +119,7 @@ def test_a_fleet_with_only_events_gets_answers(api):
 
     new, veteran = (api.fresh(f"{fleet}/assets/{name}/rul") for name in ("new", "veteran"))
 
-    assert new["model"]["method"] == "weibull"
+    assert not traits_of(new["model"]["method"]).reads_sensors
     assert new["interval"]["lower"] < np.median(lives) < new["interval"]["upper"]
     assert new["details"]["uncertainty"]["lack_of_data"] > 0
     assert veteran["interval"]["upper"] > 0
