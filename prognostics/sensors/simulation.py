@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from prognostics.arrays import Floats
 from prognostics.history import Life
 
 _LOADS = np.array([40.0, 70.0, 100.0])
@@ -72,18 +73,19 @@ def drives(count: int, rng: np.random.Generator, *, days: int = 40) -> list[Life
         make, entry = "AB"[rng.integers(2)], float(rng.integers(1, 1000))
         onset = rng.exponential(250 if make == "B" else 750)
         end = onset + rng.gamma(6, 8 / 6)
-        day = np.arange(min(np.ceil(end), days + 1))
-        signals = {
+        day = np.arange(min(np.ceil(end), days + 1), dtype=np.float64)
+        signals: dict[str, Floats] = {
             "errors": np.cumsum(rng.poisson(np.where(day > onset, 2.0, 0.002))).astype(np.float64),
-            "hours": 24 * (entry + day) + rng.integers(-1, 2, day.size),
+            "hours": np.add(24 * (entry + day), rng.integers(-1, 2, day.size), dtype=np.float64),
             "heat": rng.normal(30, 2, day.size),
         }
+        ages: Floats = np.asarray(entry + day, dtype=np.float64)
         age = entry + min(end, days)
         failure = age if end <= days else None
         lives.append(
             Life(
                 f"D{number:05}",
-                entry + day,
+                ages,
                 signals,
                 age,
                 failure,
