@@ -113,7 +113,7 @@ import pkgutil, sys
 sys.path.insert(0, "site")
 import prognostics, wearcast
 for found in pkgutil.walk_packages(prognostics.__path__, "prognostics."):
-    if found.name != "prognostics.front.charts":
+    if not found.name.endswith("charts"):
         __import__(found.name)
 rows = {gamma_rows(units=4, steps=8)!r}
 client = wearcast.Client({embedded_service.url!r}, {KEY!r})
