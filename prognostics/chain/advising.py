@@ -35,23 +35,33 @@ def reads_age_alone(method: str) -> bool:
     return traits.offers_new_life and not traits.reads_sensors
 
 
-def life_of_new_unit(trained: Trained) -> RemainingLife | None:
-    """That law if the model reads age alone, where advice rests on it; else None."""
-    if not reads_age_alone(trained.method):
-        return None
-    return trained.predict([Life("", np.empty(0), {}, 0.0)])[0].law
+def _lives_of_new_units(
+    drafts: Sequence[Draft], trained: Trained | None
+) -> list[RemainingLife | None]:
+    """That law in each asset's place if the model reads age alone, where advice rests on it."""
+    if trained is None or not reads_age_alone(trained.method):
+        return [None] * len(drafts)
+    keys = [tuple(sorted(draft.life.attributes.items())) for draft in drafts]
+    new = {key: Life("", np.empty(0), {}, 0.0, attributes=dict(key)) for key in keys}
+    laws = dict(zip(new, trained.predict(list(new.values())), strict=True))
+    return [laws[key].law for key in keys]
 
 
 def advice_on(
     drafts: Sequence[Draft],
     terms: Terms,
-    new: RemainingLife | None,
+    trained: Trained | None,
     standing: Sequence[str | None] | None = None,
 ) -> list[Advice]:
-    """For each draft. `new` is from `life_of_new_unit`; `standing` are last time's actions."""
+    """`trained` is needed only if it `reads_age_alone`. `standing` are last time's actions."""
     cases = [
         _case(draft, terms, new, action)
-        for draft, action in zip(drafts, standing or [None] * len(drafts), strict=True)
+        for draft, new, action in zip(
+            drafts,
+            _lives_of_new_units(drafts, trained),
+            standing or [None] * len(drafts),
+            strict=True,
+        )
     ]
     dated = iter(
         advise_all(
@@ -59,7 +69,6 @@ def advice_on(
             accepted_risk=terms.accepted_risk,
             lead_time=terms.lead_time,
             time_unit=terms.time_unit,
-            new=new,
         )
     )
     return [
@@ -97,7 +106,9 @@ def _case(
     # In a fleet of batches, each one brings a reading unasked.
     inspectable = new is None and not draft.extra.get("health_index")
     costs = costs_of(draft.timeline.registered, terms.costs)
-    return Unit(draft.law, max(draft.life.age, 0.0), costs, inspectable, standing)
+    return Unit(
+        draft.law, max(draft.life.age, 0.0), costs, inspectable, standing, new, draft.life.entry
+    )
 
 
 def _with_word_on_costs(advice: Advice, draft: Draft, terms: Terms) -> Advice:
@@ -120,7 +131,9 @@ def costs_of(own: Registered, fleet: Costs | None) -> Costs | None:
         return fleet
     preventive = own.preventive_cost or (fleet.preventive if fleet else 0)
     failure = own.failure_cost or (fleet.failure if fleet else 0)
-    return Costs(preventive, failure) if preventive and failure else None
+    if not (preventive and failure):
+        return None
+    return replace(fleet or Costs(), preventive=preventive, failure=failure)
 
 
 def time_after(draft: Draft, span: float | None) -> float | None:

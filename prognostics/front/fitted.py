@@ -12,7 +12,7 @@ from pydantic import ValidationError
 
 from prognostics._checks import among
 from prognostics.cautions import cautioned, cautions_in
-from prognostics.chain.advising import Terms, advice_on, life_of_new_unit, time_after, urgency
+from prognostics.chain.advising import Terms, advice_on, time_after, urgency
 from prognostics.chain.analysis import analyse_timelines
 from prognostics.chain.arguments import argument_types, refusal, typed
 from prognostics.chain.drafting import Draft, draft_predictions
@@ -190,8 +190,9 @@ class FittedModel:
     ) -> Recommendations:
         """What to do about each asset and by when, the most urgent first.
 
-        `costs` has `preventive` and `failure`; without them `accepted_risk`, the chance of failing
-        before a replacement, decides alone. `lead_time` is how long one takes to arrange.
+        `costs` has `preventive`, `failure` and perhaps `inspection`. Without them `accepted_risk`,
+        the share of lives that may end in failure, decides alone. `lead_time` is how long a
+        replacement takes to arrange.
         """
         records = self._given(readings, events, assets)
         priced = None if costs is None else typed(Costs, costs, "costs")
@@ -199,7 +200,7 @@ class FittedModel:
             raise InvalidInput("costs needs `preventive` and `failure`, above 0", field="costs")
         terms = Terms(self.axis.unit, priced, accepted_risk, lead_time)
         drafts, ranked = self._drafts(records), []
-        given = advice_on(drafts, terms, life_of_new_unit(self.trained))
+        given = advice_on(drafts, terms, self.trained)
         for draft, advice in zip(drafts, given, strict=True):
             item = {
                 "asset": draft.asset,

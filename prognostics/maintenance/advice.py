@@ -5,7 +5,7 @@ For a unit of age t whose remaining life has survival S, replacing it after r mo
     C(r) = (Cp S(r) + Cf (1 - S(r))) / (t + integral of S from 0 to r)
 
 per unit of time (Barlow and Hunter, 1960, conditioned on the unit's readings). The advice is the
-minimiser of C among the times at which the chance of failure is still within the accepted risk.
+minimiser of C among the times that keep the whole life within the accepted risk (see `risk`).
 
 Where a model reads age alone, every unit is alike and the best date is that of age replacement.
 C would there count an old unit's past service in favour of replacing it.
@@ -13,7 +13,7 @@ C would there count an old unit's past service in favour of replacing it.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
@@ -26,6 +26,7 @@ from prognostics.laws import Laws
 from prognostics.life import RemainingLife
 from prognostics.maintenance.age import Lifetimes, age_replacement, wear_out
 from prognostics.maintenance.costs import Costs
+from prognostics.maintenance.risk import risk_left, risk_left_by_age, safe_times
 
 Action = Literal["replace", "inspect", "repair", "reconfigure", "none"]
 # An inspection is worth asking for while replacing on today's knowledge would give up this share
@@ -33,6 +34,7 @@ Action = Literal["replace", "inspect", "repair", "reconfigure", "none"]
 _WORTH_INSPECTING = 0.08  # of a life: giving up less does not pay for an inspection
 _TIME_TO_INSPECT = 0.02  # of a life: with less left, a result would come too late
 _INSPECT_AFTER = 0.5  # of the time left
+_WON_BACK = 0.3  # of the life given up: a reading halfway narrows a wear law by 1 - sqrt(1/2)
 _HYSTERESIS = 1.6  # times both, once `replace` stands, so that advice does not flap
 # A wait under this share of the age, and of what the accepted risk allows, is not worth planning.
 _AT_ONCE = 0.01
@@ -73,13 +75,18 @@ FAILED = Advice("replace", 0.0, "Replace now: it has failed.", risk=1.0)
 
 @dataclass(frozen=True)
 class Unit:
-    """One unit to advise on. `advise` says what the fields mean."""
+    """One unit to advise on. `advise` says what the fields mean.
+
+    `new` stands in for the fleet's. Risk run before the age `entry` is not charged to this life.
+    """
 
     law: RemainingLife
     age: float
     costs: Costs | None = None
     inspectable: bool = True
     standing: str | None = None
+    new: RemainingLife | None = None
+    entry: float = 0.0
 
 
 class _Plan(NamedTuple):
@@ -90,6 +97,7 @@ class _Plan(NamedTuple):
     median: float
     life: float
     risk: float
+    served: float
     saving: float
     saving_rate: float
     best_age: float
@@ -112,7 +120,9 @@ def advise(
 
     Parameters
     ----------
-    costs : `preventive` and `failure` are used. Without them the accepted risk alone decides.
+    costs : `preventive`, `failure` and `inspection` are used. Without them the accepted risk
+        alone decides.
+    accepted_risk : the share of whole lives that may end in failure if the advice is followed.
     lead_time : from ordering a replacement to having it made.
     inspectable : False where the model reads age alone, so that an inspection tells it nothing.
     standing : the action advised last time. A `replace` gives way to `inspect` only on clear
@@ -141,11 +151,13 @@ def advise_all(
     for name, value in (*(("age", unit.age) for unit in units), ("lead_time", lead_time)):
         if not 0 <= value < math.inf:
             raise InvalidInput(f"{name} must be finite and not negative, got {value}", field=name)
-    advice = [_without_a_date(unit.law, accepted_risk, new) for unit in units]
+    if new is not None:
+        units = [replace(unit, new=unit.new or new) for unit in units]
+    advice = [_without_a_date(unit.law, accepted_risk, unit.new) for unit in units]
     dated = [i for i, each in enumerate(advice) if each is None]
     for start in range(0, len(dated), _UNITS_AT_ONCE):
         places = dated[start : start + _UNITS_AT_ONCE]
-        plans = _plans([units[i] for i in places], accepted_risk, lead_time, new)
+        plans = _plans([units[i] for i in places], accepted_risk, lead_time)
         for i, plan in zip(places, plans, strict=True):
             advice[i] = _worded(units[i], plan, accepted_risk, lead_time, time_unit)
     return [each for each in advice if each is not None]
@@ -170,18 +182,23 @@ def _without_a_date(
     return None
 
 
-def _plans(
-    units: Sequence[Unit], accepted_risk: float, lead_time: float, new: RemainingLife | None
-) -> list[_Plan]:
+def _plans(units: Sequence[Unit], accepted_risk: float, lead_time: float) -> list[_Plan]:
     """Every array here has a row a unit. What a unit lacks, such as costs, is NaN."""
     laws, age = Laws([unit.law for unit in units]), np.array([[unit.age] for unit in units], float)
     costs = np.array([(u.costs.preventive, u.costs.failure) if u.costs else _NONE for u in units])
-    by_age = np.array([_by_age(new, unit.costs) for unit in units])
+    by_age = np.array([_by_age(unit.new, unit.costs) for unit in units])
     best_age, long_run = by_age[:, :1], by_age[:, 1:]
 
     # The risk rule: the latest time that is accepted, and the times before it that are tried.
-    sooner = np.where(laws.stepped, _AN_INSTANT_SOONER, 1.0)
-    accepted = laws.quantile(accepted_risk * _LEVELS) * sooner
+    allowed = risk_left(laws, age, accepted_risk)
+    for row, unit in zip(allowed, units, strict=True):
+        if unit.new is not None:
+            before, now = unit.new.survival(np.array([min(unit.entry, unit.age), unit.age]))
+            row[0] = risk_left_by_age(now / max(before, 1e-300), accepted_risk)
+    accepted = np.where(allowed > 0, safe_times(laws, allowed * _LEVELS), 0.0)
+    middles = laws.quantile(np.hstack([np.full(age.shape, 0.5), (1 - laws.never_fails) / 2]))
+    # A smooth law always allows some instant more.
+    accepted *= accepted[:, -1:] >= _AT_ONCE * np.minimum(middles[:, 1:], age)
     latest = accepted[:, -1:]
 
     when = np.where(
@@ -192,14 +209,23 @@ def _plans(
         when[rows] = _cheapest(laws[rows], age[rows], costs[rows], accepted[rows], lead_time)
     when = np.where(latest <= lead_time, lead_time, when)
 
-    middles = laws.quantile(np.hstack([np.full(age.shape, 0.5), (1 - laws.never_fails) / 2]))
-    life = age + np.maximum(middles[:, 1:] * sooner, latest)
+    life = age + np.maximum(middles[:, 1:], latest)
     # A small chance of never failing would make running to failure look free, so that policy
     # too is ended, far out.
     ends = np.hstack([when, when + 20 * life])
     failing = laws.cdf(ends)
-    saving = _saving(costs, failing, age + laws.restricted_mean(ends), long_run)
-    columns = [when, latest, middles[:, :1], life, failing[:, :1], *saving, best_age]
+    lengths = age + laws.restricted_mean(ends)
+    saving = _saving(costs, failing, lengths, long_run)
+    columns = [
+        when,
+        latest,
+        middles[:, :1],
+        life,
+        failing[:, :1],
+        lengths[:, :1],
+        *saving,
+        best_age,
+    ]
     return [_Plan(*row) for row in np.hstack(columns).tolist()]
 
 
@@ -218,11 +244,21 @@ def _worded(
 
     doubt = _HYSTERESIS if unit.standing == "replace" else 1.0
     given_up = min(plan.median, 10 * life) - when
-    if (
+    telling = (
         unit.inspectable
         and given_up > doubt * _WORTH_INSPECTING * life
         and left > doubt * _TIME_TO_INSPECT * life
-    ):
+    )
+    if telling and unit.costs and unit.costs.inspection:
+        cycle = unit.costs.preventive + (unit.costs.failure - unit.costs.preventive) * risk
+        worth = _WON_BACK * given_up * cycle / plan.served
+        if worth <= doubt * unit.costs.inspection:
+            telling = False
+            why += (
+                f" An inspection costs {number(unit.costs.inspection)}, and would win back service "
+                f"worth only about {number(worth)}."
+            )
+    if telling:
         reason = (
             f"Inspect {deadline(_INSPECT_AFTER * left, time_unit)}: a new reading could still move "
             f"the replacement date a long way. On today's data, replace "
@@ -237,7 +273,7 @@ def _by_age(new: RemainingLife | None, costs: Costs | None) -> tuple[float, floa
     return _best_age(new, costs) if new and costs and costs.preventive and costs.failure else _NONE
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=256)
 def _wears_out(new: RemainingLife) -> bool:
     return bool(wear_out(Lifetimes.of(new))[0])
 
@@ -307,6 +343,10 @@ def _why(
     when: float, latest: float, risk: float, accepted: float, lead_time: float, time_unit: str
 ) -> str:
     lead = f"the lead time of {duration(lead_time, time_unit)}"
+    promise = f"the accepted {exact_chance(accepted)}"
+    if latest <= lead_time and risk <= accepted:
+        meanwhile = f" The chance of failing during {lead} is {percent(risk)}." if lead_time else ""
+        return f"any later and the risk over its whole life passes {promise}.{meanwhile}"
     if latest <= lead_time:
         during = f"during {lead}" if lead_time else "at once"
         return (
@@ -315,7 +355,7 @@ def _why(
         )
     allowing = f"allowing for {lead}, " if lead_time else ""
     if when >= latest * (1 - 1e-12):
-        return f"{allowing}any later and the risk passes the accepted {exact_chance(accepted)}."
+        return f"{allowing}any later and the risk over its whole life passes {promise}."
     if when > lead_time:
         return (
             f"{allowing}that is when it costs least in the long run. The chance of failing first "

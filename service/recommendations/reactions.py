@@ -9,7 +9,6 @@ from prognostics.cautions import cautioned
 from prognostics.chain.advising import (
     Terms,
     advice_on,
-    life_of_new_unit,
     reads_age_alone,
     time_after,
     urgency,
@@ -80,17 +79,17 @@ class _Adviser:
         self.policy = adopted(session, fleet)
         self.terms = Terms(
             settings.time_unit,
-            Costs(settings.costs.preventive, settings.costs.failure) if settings.costs else None,
+            Costs(**settings.costs.model_dump(exclude_none=True)) if settings.costs else None,
             settings.accepted_risk,
             settings.lead_time,
             Rule(**self.policy.rule) if self.policy else None,
         )
 
     def advice(self, issued: Sequence[Issued], standing: Sequence[str | None]) -> list[Advice]:
-        model, new = issued[0].prediction.summary["model"], None
+        model, trained = issued[0].prediction.summary["model"], None
         if model and reads_age_alone(model["method"]):
-            new = life_of_new_unit(models.load(self._session, model["id"]))
-        return advice_on([each.draft for each in issued], self.terms, new, standing)
+            trained = models.load(self._session, model["id"])
+        return advice_on([each.draft for each in issued], self.terms, trained, standing)
 
     def proposal(self, issued: Issued, advice: Advice, row: Recommendation | None) -> Proposal:
         assert advice.time is not None

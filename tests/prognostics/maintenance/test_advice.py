@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import integrate, optimize, stats
+from scipy import integrate, optimize, special, stats
 
 from prognostics.errors import InvalidInput
 from prognostics.life import RemainingLife
-from prognostics.maintenance.advice import advise
+from prognostics.maintenance.advice import Unit, advise, advise_all
 from prognostics.maintenance.costs import Costs
 
 COSTS = Costs(preventive=1, failure=10)
@@ -40,7 +40,9 @@ def test_without_costs_the_risk_decides_and_no_saving_is_claimed():
     advice = advise(lognormal(100, 0.1), age=1000, lead_time=10, time_unit="hours")
 
     assert advice.action == "replace"
-    assert advice.time == pytest.approx(stats.lognorm(0.1, scale=100).ppf(0.05) - 10, rel=1e-5)
+    life, past = stats.lognorm(0.1, scale=100), 1.1 * 100 / np.log(20)
+    latest = optimize.brentq(lambda r: life.cdf(r) * (1 + past / r) - 0.05, 50, 100)
+    assert advice.time == pytest.approx(latest - 10, rel=1e-4)
     assert advice.saving is None
     assert "lead time of 10 hours" in advice.reason
 
@@ -165,3 +167,35 @@ def test_a_unit_that_does_not_wear_out_runs_to_failure(shape, age):
 
     assert advice.action == "none"
     assert "no safer" in advice.reason
+
+
+@pytest.mark.parametrize("age", [0, 100, 300, 400])
+def test_on_age_alone_a_later_look_does_not_grant_the_risk_again(age):
+    assert by_age(2.5, age).time == pytest.approx(max(304.8 - age, 0), abs=0.1)
+
+
+def test_the_accepted_risk_holds_over_a_life_that_is_read_often():
+    """Gamma wear (0.5, 0.5), 10 from its limit and read every 0.25. Granting 5 % at each reading
+    fails 30 % of the lives; an exact account of the risk fails 4.9 %, after 6.8 on average."""
+    margins, rng = np.linspace(0.05, 10, 200), np.random.default_rng(0)
+    laws = [
+        RemainingLife.from_cdf(lambda t, d=d: special.gammaincc(t / 2, d / 2), 5) for d in margins
+    ]
+    waits = [each.time for each in advise_all([Unit(law, 90, inspectable=False) for law in laws])]
+    left, failures, served = np.full(20_000, 10.0), 0, 0.0
+    while left.size:
+        run = np.clip(np.interp(left, margins, waits), 1e-9, 0.25)
+        left = left - rng.gamma(run / 2, 2)
+        failures, served = failures + (left <= 0).sum(), served + run.sum()
+        left = left[(left > 0) & (run == 0.25)]
+
+    assert 0.035 < failures / 20_000 < 0.05
+    assert served / 20_000 > 6.7
+
+
+def test_an_inspection_is_advised_only_where_it_pays():
+    law = lognormal(1000, 0.4)
+    cheap, dear = (advise(law, age=100, costs=Costs(1, 10, inspection=c)) for c in (0.05, 0.6))
+    assert (cheap.action, dear.action) == ("inspect", "replace")
+    assert dear.time == cheap.outlook
+    assert "An inspection costs 0.6" in dear.reason
