@@ -54,14 +54,10 @@ def advice_on(
     standing: Sequence[str | None] | None = None,
 ) -> list[Advice]:
     """`trained` is needed only if it `reads_age_alone`. `standing` are last time's actions."""
+    actions, news = standing or [None] * len(drafts), _lives_of_new_units(drafts, trained)
     cases = [
         _case(draft, terms, new, action)
-        for draft, new, action in zip(
-            drafts,
-            _lives_of_new_units(drafts, trained),
-            standing or [None] * len(drafts),
-            strict=True,
-        )
+        for draft, new, action in zip(drafts, news, actions, strict=True)
     ]
     dated = iter(
         advise_all(
@@ -71,10 +67,13 @@ def advice_on(
             time_unit=terms.time_unit,
         )
     )
-    return [
-        _with_word_on_costs(next(dated) if isinstance(case, Unit) else case, draft, terms)
-        for case, draft in zip(cases, drafts, strict=True)
-    ]
+    given = []
+    for case, draft, action in zip(cases, drafts, actions, strict=True):
+        advice = next(dated) if isinstance(case, Unit) else case
+        if isinstance(case, Unit) and terms.rule:
+            advice = _beside_repairs(advice, _by_policy(draft, terms, action), terms.rule)
+        given.append(_with_word_on_costs(advice, draft, terms))
+    return given
 
 
 def _case(
@@ -89,16 +88,8 @@ def _case(
         return Advice("none", None, "The asset has no reading and no event.")
     if draft.timeline.findings.unconfirmed:
         return Advice("inspect", 0.0, " ".join(filter(PAST_LIMIT.covers, draft.warnings)))
-    if terms.rule:
-        return follow(
-            terms.rule,
-            draft.law,
-            replace(draft.life, failure_age=None),  # it may be repaired back from its limit
-            accepted_risk=terms.accepted_risk,
-            lead_time=terms.lead_time,
-            time_unit=terms.time_unit,
-            standing=standing,
-        )
+    if terms.rule and not _beyond_repair(draft, terms.rule):
+        return _by_policy(draft, terms, standing)
     if draft.law is None and standing:
         return Advice("none", None, "The asset no longer has a prediction.")
     if draft.law is None:
@@ -109,6 +100,35 @@ def _case(
     return Unit(
         draft.law, max(draft.life.age, 0.0), costs, inspectable, standing, new, draft.life.entry
     )
+
+
+def _by_policy(draft: Draft, terms: Terms, standing: str | None) -> Advice:
+    assert terms.rule is not None
+    return follow(
+        terms.rule,
+        draft.law,
+        replace(draft.life, failure_age=None),  # it may be repaired back from its limit
+        accepted_risk=terms.accepted_risk,
+        lead_time=terms.lead_time,
+        time_unit=terms.time_unit,
+        standing=standing,
+    )
+
+
+def _beside_repairs(own: Advice, policy: Advice, rule: Rule) -> Advice:
+    """The unit's own advice, where it is to replace or comes before the policy's."""
+    if own.time is None or (own.action != "replace" and own.time >= (policy.time or 0)):
+        return policy
+    why = f"The policy's repairs of {rule.signal} do nothing for the limit that it is heading for."
+    return replace(own, reason=f"{own.reason} {why}")
+
+
+def _beyond_repair(draft: Draft, rule: Rule) -> bool:
+    """Whether a limit that the policy's repairs do not touch is the likelier to end the life."""
+    if rule.threshold is None:
+        return False
+    own = (rule.signal, f"{rule.signal} ({'above' if rule.rising else 'below'})")
+    return sum(chance for mode, chance in draft.failure_modes.items() if mode not in own) > 0.5
 
 
 def _with_word_on_costs(advice: Advice, draft: Draft, terms: Terms) -> Advice:

@@ -44,6 +44,7 @@ class Search:
     intervals : in steps of the source; None inspects on faults.
     renew_below : None searches it.
     mission : the length of a cycle at most. Its end is free, unless `renew_at_mission_end`.
+    lead_time : from ordering a replacement to having it made.
     """
 
     intervals: Sequence[int | None]
@@ -52,6 +53,7 @@ class Search:
     performance_floor: float = 0.0
     mission: float | None = None
     renew_at_mission_end: bool = False
+    lead_time: float = 0.0
 
     @property
     def fixed(self) -> bool:
@@ -100,6 +102,7 @@ def plan_condition(
     for done, every in enumerate(search.intervals):
         progress(done / len(search.intervals), "trying thresholds")
         drawn = source.trials(every, search.reconfigure_below)
+        drawn = [each.with_lead_time(search.lead_time) for each in drawn]
         for below, candidate in zip(search.reconfigure_below, drawn, strict=True):
             points = [_price(candidate, every, below, renew, costs, search) for renew in grid]
             winners.append(cheapest(points))
@@ -162,7 +165,7 @@ def _price(
 ) -> _Priced:
     rows = trials.ends(renew)
     failed = trials.failed[rows]
-    renewed = 1 - failed if search.renew_at_mission_end else trials.safe[rows] > -np.inf
+    renewed = (1 - failed) * (search.renew_at_mission_end or trials.safe[rows] > -np.inf)
     counts = np.array([failed, renewed, trials.inspections[rows], trials.reconfigurations[rows]])
     prices = np.array([costs.failure, costs.preventive, costs.inspection, costs.reconfiguration])
     rates, errors = ratio(np.vstack([prices @ counts, counts]), trials.time[rows])

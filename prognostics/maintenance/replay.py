@@ -191,9 +191,10 @@ def _on_condition(life: Life, rule: Rule, safe_lives: SafeLives, subject: Subjec
     ages = ages[ages < life.duration] if life.failed else ages
     if not (ages.size and rule.renew_below):
         return _ended(life, np.inf, ages.size)
-    due = np.flatnonzero(safe_lives([life.until(age) for age in ages]) <= rule.renew_below)
+    lead = subject.lead_time
+    due = np.flatnonzero(safe_lives([life.until(age) for age in ages]) <= rule.renew_below + lead)
     return (
-        _ended(life, float(ages[due[0]]), int(due[0]) + 1)
+        _ended(life, float(ages[due[0]]) + lead, int(due[0]) + 1)
         if due.size
         else _ended(life, np.inf, ages.size)
     )

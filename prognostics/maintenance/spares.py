@@ -45,7 +45,8 @@ def at_age(law: RemainingLife, planned: float = np.inf) -> Ends:
 
     def ends(rng: np.random.Generator, size: int) -> tuple[Floats, Bools]:
         lives = law.sample(rng, size)
-        return np.minimum(lives, max(planned, 0)), lives <= max(planned, 0)
+        # A unit that has failed already needs its spare, but is no failure to come.
+        return np.minimum(lives, max(planned, 0)), (lives > 0) & (lives <= planned)
 
     return ends
 
@@ -60,9 +61,30 @@ def resampled(lengths: Floats, failed: Bools) -> Ends:
     return ends
 
 
+def stretched(own: Ends, factor: float) -> Ends:
+    """A unit that lasts `factor` times as long."""
+
+    def ends(rng: np.random.Generator, size: int) -> tuple[Floats, Bools]:
+        lengths, failed = own(rng, size)
+        return factor * lengths, failed
+
+    return own if factor == 1 else ends
+
+
+def or_sooner(own: Ends, law: RemainingLife | None) -> Ends:
+    """A unit that may first fail in another way, by `law`."""
+
+    def ends(rng: np.random.Generator, size: int) -> tuple[Floats, Bools]:
+        assert law is not None
+        (lengths, failed), other = own(rng, size), law.sample(rng, size)
+        return np.minimum(lengths, other), failed | (other < lengths)
+
+    return own if law is None else ends
+
+
 def forecast_spares(
     in_service: Sequence[Ends],
-    new: Ends,
+    new: Ends | Sequence[Ends],
     *,
     period: float,
     periods: int,
@@ -70,7 +92,10 @@ def forecast_spares(
     runs: int = 2000,
     seed: int = 0,
 ) -> SparesForecast:
-    """Simulate the whole fleet `runs` times. Units are taken to end independently."""
+    """Simulate the whole fleet `runs` times. Units are taken to end independently.
+
+    `new` is for every place, or one for each of `in_service`.
+    """
     if not 0 < period < np.inf:
         raise InvalidInput(f"period must be positive, got {period}", field="period")
     if not 1 <= periods <= MOST_PERIODS:
@@ -78,7 +103,11 @@ def forecast_spares(
     if not 0 < level < 1:
         raise InvalidInput(f"level must lie between 0 and 1, got {level}", field="level")
     rng, horizon = np.random.default_rng(seed), period * periods
-    renewals = horizon / max(float(np.minimum(new(rng, 1000)[0], horizon).mean()), 1e-300)
+    followed_by: dict[Ends, list[Ends]] = {}
+    for index, unit in enumerate(in_service):
+        followed_by.setdefault(new if callable(new) else new[index], []).append(unit)
+    lengths_of_new = [float(np.minimum(one(rng, 1000)[0], horizon).mean()) for one in followed_by]
+    renewals = horizon / max(min(lengths_of_new, default=horizon), 1e-300)
     if renewals > _MOST_RENEWALS or len(in_service) * runs * renewals > _MOST_DRAWS:
         raise InvalidInput(
             f"{len(in_service)} assets, each replaced about {renewals:.3g} times, are too many to "
@@ -88,8 +117,13 @@ def forecast_spares(
 
     ended, failures = np.zeros((2, runs * periods), dtype=np.int64)
     chunk = max(1, 500_000 // runs)
-    for first in range(0, len(in_service), chunk):
-        drawn = [unit(rng, runs) for unit in in_service[first : first + chunk]]
+    groups = [
+        (successor, units[first : first + chunk])
+        for successor, units in followed_by.items()
+        for first in range(0, len(units), chunk)
+    ]
+    for successor, units in groups:
+        drawn = [unit(rng, runs) for unit in units]
         times, failed = (np.concatenate(column) for column in zip(*drawn, strict=True))
         run = np.tile(np.arange(runs), len(drawn))
         while (inside := times < horizon).any():
@@ -97,7 +131,7 @@ def forecast_spares(
             cell = run * periods + np.minimum(times // period, periods - 1).astype(np.int64)
             np.add.at(ended, cell, 1)
             np.add.at(failures, cell[failed], 1)
-            lengths, failed = new(rng, times.size)
+            lengths, failed = successor(rng, times.size)
             times = times + lengths
 
     def demand(counts: Ints) -> Demand:

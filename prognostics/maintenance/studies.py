@@ -1,5 +1,6 @@
 """From a fleet's trained model to its policies."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,12 +8,12 @@ from typing import Literal
 
 import numpy as np
 
+from prognostics._words import number
 from prognostics.caution_kinds import ASSUMPTION, DATA_LEFT_OUT, POOR_FIT
 from prognostics.control.wear_shock import WearShockModel
 from prognostics.errors import CannotFit, InvalidInput
 from prognostics.history import History, Life
-from prognostics.life import RemainingLife, earliest
-from prognostics.lifetimes import weibull
+from prognostics.life import RemainingLife, mixture
 from prognostics.maintenance.actuator_trials import (
     MOST_RECONFIGURATIONS,
     ActuatorTrials,
@@ -20,9 +21,10 @@ from prognostics.maintenance.actuator_trials import (
 )
 from prognostics.maintenance.condition import Search, plan_condition
 from prognostics.maintenance.costs import Costs
+from prognostics.maintenance.places import Place, lives_in, place_of, wear_modes
 from prognostics.maintenance.policy import Plan, baselines, require
 from prognostics.maintenance.trials import Inspected, SafeLives, Source
-from prognostics.maintenance.wear import Wear, starting_level, wear_of
+from prognostics.maintenance.wear import Wear, starting_level
 from prognostics.method import Progress, quietly
 from prognostics.methods import traits_of
 from prognostics.training import Trained
@@ -32,6 +34,8 @@ _INTERVALS = (1, 2, 3, 4, 6, 8, 12, 16, 24)
 _RECONFIGURE = (0.0, 0.2, 0.4, 0.6, 0.8, 1.0)  # of a typical life
 _FEWEST_FAILURES, _MOST_RECORDED = 8, 200
 _FOLDS = 3
+_ALIKE = 1.25  # places whose median lives are within this ratio
+_MOST_PLACES = 40  # taken evenly, to stand for a larger fleet
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,18 +46,36 @@ class Subject:
     ----------
     refit : trains the same kind of model on other lives. None where `model` has not learnt from
         `history`, so that it can be judged on it as it is.
+    in_service : the lives whose places the policy is for; by default each unit's last in `history`.
     """
 
     model: Trained
     history: History
     refit: Callable[[History], Trained] | None = None
     time_unit: str = "time units"
+    in_service: Sequence[Life] | None = None
+    lead_time: float = 0.0
+
+    @cached_property
+    def places(self) -> list[tuple[Place, RemainingLife]]:
+        """The fleet's places, each with the life of a new unit there; the shortest first."""
+        lives = self.in_service
+        if lives is None:
+            lives = list({life.unit: life for life in self.history.lives}.values())
+        taken = np.linspace(0, len(lives) - 1, min(len(lives), _MOST_PLACES)).astype(int)
+        places = [place_of(self.model, lives[i]) for i in taken.tolist()] or [Place()]
+        found = zip(places, lives_in(self.model, places, self.history), strict=True)
+        return sorted(found, key=lambda pair: pair[1].median)
+
+    @property
+    def typical(self) -> tuple[Place, RemainingLife]:
+        """The middle one of `places`, where a simulation runs."""
+        return self.places[(len(self.places) - 1) // 2]
 
     @cached_property
     def modes(self) -> list[Wear]:
-        """The model's wear processes, the soonest to fail first; empty if it has none."""
-        member = self.model.offering("offers_paths")
-        found = [wear_of(mode, self.history.lives) for mode in member.modes] if member else []
+        """The wear processes in the typical place, the soonest to fail first; perhaps none."""
+        found = [w.under(dict(self.typical[0].load)) for w in wear_modes(self.model, self.history)]
         return sorted(found, key=lambda wear: wear.life.quantile(0.25))
 
     @cached_property
@@ -71,23 +93,9 @@ class Subject:
         return float(np.median(gaps)) if gaps.size else None
 
     def new_life(self) -> RemainingLife:
-        """The life of a new unit: the model's own, or else a Weibull fit to the fleet's lives.
-
-        A wear process is taken at its estimates. Its served law also holds the doubt about them,
-        whose far tail would swell the mean life and make running to failure look cheap.
-        """
-        if self.modes:
-            return earliest([wear.life for wear in self.modes])
-        if self.actuator:
-            model, level = self.actuator
-            return actuator_life(model.process, model.limit.sign * level, initial_shock=False)
-        new = Life("", np.empty(0), {}, 0.0)
-        law = self.model.predict([new])[0].law
-        if law is None:
-            law = weibull.fit(self.history, weibull.Options()).predict([new])[0].law
-        if law is None:
-            raise CannotFit("the model says nothing of a new unit, and too few lives have ended")
-        return law
+        """The life of a new unit in any one of the fleet's places."""
+        counts = Counter(law for _, law in self.places)
+        return mixture(list(counts), list(counts.values()))
 
     def wear(self, signal: str | None) -> Wear:
         """The process of `signal`, or of the likeliest failure mode."""
@@ -105,13 +113,20 @@ class Subject:
     def judges(
         self, lives: Sequence[Life], risk: float, progress: Progress = quietly
     ) -> list[tuple[SafeLives, list[Life]]]:
+        """`fair_models`, each giving the time until the chance of failure reaches `risk`."""
+        return [(safe_lives(model, risk), own) for model, own in self.fair_models(lives, progress)]
+
+    def fair_models(
+        self, lives: Sequence[Life], progress: Progress = quietly
+    ) -> list[tuple[Trained, list[Life]]]:
         """`lives` in groups, each with a model that may fairly predict it.
 
         A wear process has too few parameters to remember a life. Other models are refitted
         without the units that they are to predict.
         """
-        if self.refit is None or self.modes or self.actuator:
-            return [(safe_lives(self.model, risk), list(lives))]
+        served = [traits_of(name) for name, _ in self.model.members]
+        if self.refit is None or all(each.offers_paths or each.offers_retuning for each in served):
+            return [(self.model, list(lives))]
         units = self.history.units
         by_unit = len(units) >= _FOLDS
         order = {unit: index for index, unit in enumerate(units)}
@@ -125,7 +140,7 @@ class Subject:
             others = [life for life in self.history.lives if folds[id(life)] != fold]
             if held_out := [life for life in lives if folds[id(life)] == fold]:
                 model = self.refit(replace(self.history, lives=others))
-                groups.append((safe_lives(model, risk), held_out))
+                groups.append((model, held_out))
         return groups
 
     def caveats(self) -> tuple[str, ...]:
@@ -139,11 +154,23 @@ class Subject:
                     "on the uncorrected process. Check the policy with a replay."
                 )
             )
+        place, own = self.typical
         stresses = {s.name: s.reference for wear in self.modes for s in wear.mode.stresses}
-        if stresses:
-            load = ", ".join(f"{name} = {value:.4g}" for name, value in stresses.items())
+        held = stresses | dict(place.load)
+        if place.shock_scale != 1:
+            held["shock_scale"] = place.shock_scale
+        if held:
+            load = ", ".join(f"{name} = {value:.4g}" for name, value in held.items())
+            text = f"The figures hold at the load and tuning in force, typically {load}."
+            notes.append(ASSUMPTION(text, list(held)))
+        shortest, longest = self.places[0][1].median, self.places[-1][1].median
+        if longest > _ALIKE * shortest:
             notes.append(
-                ASSUMPTION(f"The figures hold at the reference load: {load}.", list(stresses))
+                ASSUMPTION(
+                    f"A new unit lasts {number(shortest)} to {number(longest)} {self.time_unit}, "
+                    f"depending on its place, and typically {number(own.median)}. One rule cannot "
+                    "suit them all: consider a fleet for each duty."
+                )
             )
         return tuple(notes)
 
@@ -220,9 +247,12 @@ def condition_source(
     _check(subject, study, actuator is not None)
     if actuator:
         model, level = actuator
-        life = actuator_life(model.process, model.limit.sign * level, study.initial_shock)
+        # A policy that retunes puts each new unit back at the reference tuning.
+        retunes = study.reconfigure or study.reconfigure_below
+        process = model.process.scaled(1.0 if retunes else subject.typical[0].shock_scale)
+        life = actuator_life(process, model.limit.sign * level, study.initial_shock)
     elif modes:
-        life = subject.new_life()
+        life = subject.typical[1]
     else:
         failed = _failed_lives(subject.history, study.seed)
         life = RemainingLife.from_samples([one.duration for one in failed])
@@ -242,11 +272,12 @@ def condition_source(
         study.performance_floor,
         study.mission,
         study.renew_at_mission_end,
+        subject.lead_time,
     )
     mission = study.mission or np.inf
     if actuator:
         source = ActuatorTrials(
-            model.process,
+            process,
             model.limit.sign * level,
             life,
             step,

@@ -6,7 +6,7 @@ lives that are never renewed serves every threshold, with common random numbers.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol, Self
 
 import numpy as np
@@ -15,7 +15,7 @@ from prognostics.arrays import Floats, Ints
 from prognostics.degradation.processes import WienerProcess
 from prognostics.degradation.simulation import simulate
 from prognostics.errors import InvalidInput
-from prognostics.history import Life
+from prognostics.history import Life, Load
 from prognostics.life import RemainingLife
 from prognostics.maintenance.wear import Wear
 from prognostics.method import Progress, quietly
@@ -55,6 +55,18 @@ class Trials:
         """The row at which each cycle ends. A threshold of 0 never renews."""
         rows = np.flatnonzero(self.safe <= (renew_below or -np.inf))
         return rows[np.diff(self.path[rows], prepend=-1) > 0]
+
+    def with_lead_time(self, lead: float) -> "Trials":
+        """Each row as it turns out if the replacement ordered there is made `lead` later.
+
+        The order is placed that much sooner, and the unit may fail while it waits.
+        """
+        if not lead:
+            return self
+        end = self.ends(0.0)[self.path]
+        too_late = self.time + lead >= self.time[end]
+        time = np.where(too_late, self.time[end], self.time + lead)
+        return replace(self, time=time, safe=self.safe - lead, failed=too_late * self.failed[end])
 
 
 class Source(Protocol):
@@ -164,7 +176,8 @@ class Inspected:
             }
             for path, count in enumerate(running.sum(axis=1)):
                 progress(path / paths, "predicting at each inspection")
-                unit = Life("", ages, {name: v[path] for name, v in levels.items()}, ages[-1])
+                read = {name: v[path] for name, v in levels.items()}
+                unit = Life("", ages, read, ages[-1], loads=_loads(modes))
                 if count:
                     safe[path, :count] = safe_lives([unit.until(a) for a in ages[1 : count + 1]])
         times = np.broadcast_to(ages[1:], safe.shape)
@@ -198,6 +211,11 @@ def _inspection_ages(life: Life, interval: float, count: int) -> Floats:
     return np.append(life.ages, np.inf)[np.searchsorted(life.ages, scheduled)]
 
 
+def _loads(modes: Sequence[Wear]) -> tuple[Load, ...]:
+    load = {name: value for wear in modes for name, value in wear.load.items()}
+    return (Load(0.0, load),) if load else ()
+
+
 def _two_readings_tell_all(modes: Sequence[Wear]) -> bool:
     """Whether a forecast depends on nothing but the age and the wear since new."""
     process = modes[0].process
@@ -216,7 +234,7 @@ def _tabled(wear: Wear, safe_lives: SafeLives, ages: Floats, worn: Floats) -> Fl
     wear_grid = lowest * np.linspace(1, 0.01, 32) ** 2
     signal = wear.mode.limit.signal
     lives = [
-        Life.of("", [0, age], {signal: [wear.start, level]})
+        replace(Life.of("", [0, age], {signal: [wear.start, level]}), loads=_loads([wear]))
         for age in age_grid
         for level in wear.mode.level(wear_grid)
     ]

@@ -1,7 +1,7 @@
 """A failure mode as a policy sees it: from a new unit's level to the limit."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -24,14 +24,22 @@ _SCORES = np.linspace(-3.2, 3.2, 9)
 
 @dataclass(frozen=True, eq=False)
 class Wear:
-    """`start` is a level of the signal. Wear, on the process's scale, is 0 at the limit."""
+    """`start` is a level of the signal. Wear, on the process's scale, is 0 at the limit.
+
+    Without a `load`, the process runs at its reference.
+    """
 
     mode: FailureMode
     start: float
+    load: Mapping[str, float] = field(default_factory=dict)
+
+    def under(self, load: Mapping[str, float]) -> "Wear":
+        own = {s.name: load[s.name] for s in self.mode.stresses if s.name in load}
+        return self if own == self.load else replace(self, load=own)
 
     @cached_property
     def process(self) -> Process:
-        return self.mode.process
+        return _faster(self.mode.process, self.mode.speed(self.load))
 
     @cached_property
     def margin(self) -> float:
@@ -93,6 +101,25 @@ def starting_level(limit: Limit, known: float | None, lives: Sequence[Life]) -> 
 def wear_of(mode: FailureMode, lives: Sequence[Life]) -> Wear:
     known = mode.start if mode.initial is None else mode.initial
     return Wear(mode, starting_level(mode.limit, known, lives))
+
+
+def _faster(process: Process, speed: float) -> Process:
+    """The process whose clock runs `speed` times as fast."""
+    k = speed**process.exponent
+    if isinstance(process, WienerProcess):
+        spread = (k if process.volatility_scale == "power" else speed) ** 0.5
+        return replace(
+            process,
+            drift=k * process.drift,
+            volatility=spread * process.volatility,
+            drift_spread=k * process.drift_spread,
+            wander=k * process.wander,
+            wander_memory=process.wander_memory / k,
+        )
+    if isinstance(process, GammaProcess):
+        return replace(process, shape=k * process.shape)
+    assert isinstance(process, InverseGaussianProcess)
+    return replace(process, drift=k * process.drift, shape=k * k * process.shape)
 
 
 def _at_rate(process: Process, rate: float) -> Process:

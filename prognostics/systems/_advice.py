@@ -11,7 +11,6 @@ from prognostics.systems.graph import Graph
 from prognostics.systems.masses import (
     COMPONENT,
     REDUNDANCY,
-    SOUND,
     Measure,
     component_masses,
     measured,
@@ -88,6 +87,7 @@ def renewals(
     graph: Graph,
     ranker: Ranker,
     own: Floats,
+    renewed: Floats,
     costs: Floats,
     goal: int,
     measure: Measure,
@@ -97,7 +97,7 @@ def renewals(
     """Renew the component of greatest gain for its cost until `goal`'s risk is below `target`.
 
     Then do the same for each redundancy under `goal` whose chance of being lost is `max_lr` or
-    more. Greedy: a smaller set may exist.
+    more. Greedy: a smaller set may exist. `renewed` are the masses that each would have if new.
     """
     own = own.copy()
     evaluation = ranker.evaluate(own)
@@ -119,12 +119,16 @@ def renewals(
             return
         entity = goal if restores is None else restores
         gains, _ = ranker.gains(own, entity, degraded=restores is not None)
-        scores = (blend(gains, measure) / costs)[candidates]
+        # Gains are those of a sound part. A new one removes only this share of the part's risk.
+        risk = measured(own, measure)
+        removed = np.maximum(risk - measured(renewed, measure), 0)
+        share = np.divide(removed, risk, out=np.zeros_like(risk), where=risk > 0)
+        scores = (blend(gains, measure) * share / costs)[candidates]
         if not scores.any():  # as with two certain failures in series: neither helps alone
-            scores = measured(own[candidates], measure)
+            scores = removed[candidates]
         if not scores.any():
             return
         component = int(candidates[_first_best(scores)])
-        own[component] = SOUND
+        own[component] = renewed[component]
         evaluation = ranker.evaluate(own)
         yield Step(component, restores, evaluation)

@@ -306,9 +306,11 @@ class _Assessor:
     def _maintenance(self, plan: Plan, ranker: _advice.Ranker) -> tuple[Renewal, ...]:
         names, renewals = self.system.names, list[Renewal]()
         risk = _failure(ranker.evaluate(self.own), self.goal).under(self.measure)
+        all_new = self.system.after(dict.fromkeys(self.system.components, "renew"))
+        renewed = all_new.own_masses(self.usage[-1:])[0]
         for step in _advice.renewals(
-            self.graph, ranker, self.own, self._costs, self.goal, self.measure, plan.target,
-            plan.max_lr,
+            self.graph, ranker, self.own, renewed, self._costs, self.goal, self.measure,
+            plan.target, plan.max_lr,
         ):  # fmt: skip
             if len(renewals) == ranker.max_renewals:
                 self.notes.append(

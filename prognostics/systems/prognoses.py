@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -46,6 +46,10 @@ class Prognosis(ABC):
     def masses(self, usage: Floats) -> Floats:
         """(f, s, u) once each `usage`, in the plan's time, has been spent: shape (len, 3)."""
         return self._masses(usage * (self.per_time or 1.0))
+
+    def renewed(self) -> "Prognosis":
+        """That of a new part in its place: sound, unless something is known of new parts."""
+        return Masses(name=self.name)
 
     @abstractmethod
     def _check(self) -> None: ...
@@ -176,11 +180,18 @@ class Predicted(Prognosis):
     """A model's prediction. With no `law` the part is unknown, never sound.
 
     `bounds` are an early and a late law, as in `prognostics.method.Forecast`: f follows the late
-    one and f + u the early one. Without them f follows `law` and u is 0.
+    one and f + u the early one. Without them f follows `law` and u is 0. `new` is the
+    prediction for a new part in its place.
     """
 
     law: RemainingLife | None
     bounds: tuple[RemainingLife, RemainingLife] | None = None
+    new: "Predicted | None" = None
+
+    def renewed(self) -> Prognosis:
+        if self.new is None:
+            return super().renewed()
+        return replace(self.new, name=self.name, per_time=self.per_time, new=self.new)
 
     def _check(self) -> None:
         if self.law is None and self.bounds is not None:

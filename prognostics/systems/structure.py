@@ -12,7 +12,7 @@ from prognostics.arrays import Floats
 from prognostics.errors import InvalidInput
 from prognostics.systems.graph import Graph, walk
 from prognostics.systems.masses import in_series
-from prognostics.systems.prognoses import Exponential, Masses, Prognosis, check_amount
+from prognostics.systems.prognoses import Exponential, Prognosis, check_amount
 
 MAX_ENTITIES = 20_000
 MAX_LINKS = 100_000
@@ -21,7 +21,7 @@ MAX_CYCLE = 500
 MAX_STEPS = 2_000_000
 
 Change = Literal["renew", "reset_age"] | Sequence[Prognosis]
-"""What maintenance does to a component: make it sound, zero its ages, or give new prognoses."""
+"""What maintenance does to a component: make it new, zero its ages, or give new prognoses."""
 
 
 @dataclass(frozen=True)
@@ -187,7 +187,7 @@ class System:
 
 def _changed(name: str, prognoses: Sequence[Prognosis], change: Change) -> Sequence[Prognosis]:
     if change == "renew":
-        return [Masses(name=prognosis.name) for prognosis in prognoses]
+        return [prognosis.renewed() for prognosis in prognoses]
     if not isinstance(change, str):
         return change
     if change != "reset_age" or not any(isinstance(p, Exponential) for p in prognoses):

@@ -5,6 +5,7 @@ from dataclasses import asdict, replace
 from datetime import timedelta
 from typing import TypeVar
 
+from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from prognostics.caution_kinds import NOT_MODELLED
@@ -18,14 +19,16 @@ from prognostics.maintenance.retuning import ladder
 from prognostics.maintenance.studies import ConditionStudy, Subject, study_condition
 from prognostics.method import Progress
 from prognostics.training import Trained, train
+from service.assets.tables import Asset
 from service.core.problems import Problem
 from service.core.tables import now
 from service.fleets import operations as fleets
+from service.fleets.schemas import FleetSettings
 from service.fleets.tables import Fleet
 from service.fleets.time_axis import TimeAxis
 from service.jobs import leases
 from service.jobs.attempt import Attempt, Work, task
-from service.lives.loading import load_history
+from service.lives.loading import load_history, load_timelines
 from service.models import operations as models
 from service.models.schemas import ModelRequest
 from service.models.tables import Model
@@ -90,7 +93,17 @@ def subject_of(session: Session, fleet: Fleet, history: History | None = None) -
         options, _ = request.arguments()
         return train(lives, request.method, options, calibrate=request.calibrate, seed=request.seed)
 
-    return Subject(trained, history, refit if learnt else None, TimeAxis.of(fleet).unit)
+    own = select(Asset.id, Asset.name).where(Asset.fleet_id == fleet.id, ~Asset.retired)
+    names = {row.id: row.name for row in session.execute(own.order_by(Asset.name))}
+    timelines = load_timelines(session, fleet, names, outline=True).values()
+    return Subject(
+        trained,
+        history,
+        refit if learnt else None,
+        TimeAxis.of(fleet).unit,
+        [timeline.current.life for timeline in timelines if not timeline.blank],
+        FleetSettings.of(fleet).lead_time,
+    )
 
 
 def condition_study(request: Search, risk: float) -> ConditionStudy:

@@ -1,20 +1,23 @@
 """Reads a system with its members' predictions, assesses it, and keeps the answer."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from sqlalchemy import delete, select
 from sqlalchemy.orm import Session
 
 from prognostics.cautions import cautioned, cautions_in
+from prognostics.life import RemainingLife
 from prognostics.method import Progress
 from prognostics.systems.assessment import assess
 from prognostics.systems.prognoses import Predicted
 from prognostics.systems.results import EntityState
 from service.assets.tables import Asset
+from service.core.database import Database
 from service.core.tables import Json
 from service.fleets.tables import Fleet
 from service.fleets.time_axis import TimeAxis
+from service.policies.successors import new_lives_of
 from service.predictions.staleness import ASSET_IS_STALE
 from service.predictions.tables import Prediction
 from service.systems import building
@@ -35,16 +38,20 @@ class Inputs:
     live: building.Live
     members: list[SystemMemberView]
     units: dict[str, str]
+    assets: dict[int, dict[int, str]]
+    """The members' names, by the ids of their fleets and their own."""
 
     @classmethod
     def read(cls, session: Session, system: System) -> Self:
         definition = SystemDefinition.model_validate(system.definition)
-        query = members_of(system.id, Fleet, Member.asset, Prediction, ASSET_IS_STALE)
+        query = members_of(system.id, Fleet, Member.asset, Asset.id, Prediction, ASSET_IS_STALE)
         rows = session.execute(query.outerjoin(Prediction, Prediction.id == Asset.prediction_id))
         found = {(fleet.name, asset): (fleet, *rest) for fleet, asset, *rest in rows}
-        live, members = {}, []
+        live, members, assets = {}, [], dict[int, dict[int, str]]()
         for component, member in building.live_members(definition):
-            fleet, prediction, stale = found[member.fleet, member.asset]
+            fleet, asset_id, prediction, stale = found[member.fleet, member.asset]
+            if asset_id is not None:
+                assets.setdefault(fleet.id, {})[asset_id] = member.asset
             axis = TimeAxis.of(fleet)
             if prediction is not None and prediction.law is not None:
                 law = Predicted(prediction.remaining_life, prediction.bounds)
@@ -62,10 +69,38 @@ class Inputs:
                     **cautioned(cautions_in(prediction.summary if prediction else {})),
                 )
             )
-        return cls(definition, live, members, {m.fleet: m.time_unit for m in members})
+        return cls(definition, live, members, {m.fleet: m.time_unit for m in members}, assets)
 
-    def assess(self, request: AssessmentRequest, progress: Progress) -> tuple[Json, Json]:
-        """The answer's summary and its detail."""
+    def assess(
+        self, db: Database, request: AssessmentRequest, progress: Progress
+    ) -> tuple[Json, Json]:
+        """The answer's summary and its detail.
+
+        The lives of new units take models and histories to find, so they wait until a renewal is
+        asked about or advised.
+        """
+        if not self.members or "renew" not in request.what_if.values():
+            summary, detail = self._assess(request, progress)
+            if not (self.members and summary["maintenance"]):
+                return summary, detail
+        with db.read() as session:
+            known = self._with_new_units(session)
+        return known._assess(request, progress)
+
+    def _with_new_units(self, session: Session) -> Self:
+        """A new unit of which the model says nothing is unknown, never sound."""
+        new: dict[tuple[str, str], RemainingLife] = {}
+        for fleet_id, names in self.assets.items():
+            if fleet := session.get(Fleet, fleet_id):
+                found = new_lives_of(session, fleet, names)
+                new |= {(fleet.name, names[asset_id]): law for asset_id, law in found.items()}
+        live = {
+            key: replace(self.live.get(key, Predicted(None)), new=Predicted(new.get(key)))
+            for key in ((member.fleet, member.asset) for member in self.members)
+        }
+        return replace(self, live=live)
+
+    def _assess(self, request: AssessmentRequest, progress: Progress) -> tuple[Json, Json]:
         unit = building.time_unit(self.definition, request, self.units)
         options, plan = request.options(), request.plan.built() if request.plan else None
         found = assess(

@@ -21,7 +21,7 @@ def assess_system(attempt: Attempt, job: AssessSystem) -> None:
         inputs = assessing.Inputs.read(
             session, unchanged(operations.find_by_id(session, job.system_id))
         )
-    summary, detail = inputs.assess(job.request, attempt.progress)
+    summary, detail = inputs.assess(attempt.db, job.request, attempt.progress)
     with attempt.finish() as session:
         system = unchanged(operations.lock_by_id(session, job.system_id))
         row = assessing.keep(session, system, summary, detail, of_stored_plan=False)
@@ -38,7 +38,7 @@ def assess_plan(attempt: Attempt, job: AssessPlan) -> None:
         inputs = assessing.Inputs.read(session, read)
     request, answer, refusal = AssessmentRequest.model_validate({"plan": read.plan}), None, ""
     try:
-        answer = inputs.assess(request, attempt.progress)
+        answer = inputs.assess(attempt.db, request, attempt.progress)
     except InvalidInput as error:  # a fleet has changed its unit since the plan was stored
         refusal = str(error)
     with attempt.finish() as session:

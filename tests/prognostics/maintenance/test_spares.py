@@ -30,7 +30,7 @@ def test_planned_replacements_fall_in_their_own_periods():
     forecast = forecast_spares(fleet, at_age(sound, 27), period=10, periods=4, runs=10)
 
     assert_array_equal(forecast.replacements.mean, [3, 0, 2, 1])
-    assert_array_equal(forecast.failures.mean, [1, 0, 0, 0])
+    assert_array_equal(forecast.failures.mean, [0, 0, 0, 0])  # the one that failed is past
 
 
 def test_a_horizon_of_countless_lives_is_refused():
