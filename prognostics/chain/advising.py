@@ -8,6 +8,7 @@ import numpy as np
 
 from prognostics.chain.drafting import Draft
 from prognostics.chain.register import Registered
+from prognostics.chain.today import Calendar
 from prognostics.conditioning.findings import PAST_LIMIT
 from prognostics.history import Life
 from prognostics.life import RemainingLife
@@ -164,6 +165,34 @@ def time_after(draft: Draft, span: float | None) -> float | None:
     return time if math.isfinite(time := draft.timeline.as_of + span * (pace or 0)) else None
 
 
-def urgency(draft: Draft, left: float) -> float:
+def by_today(advice: Advice, draft: Draft, calendar: Calendar | None, now: float) -> Advice:
+    """`advice`, which counts from the asset's latest data, once time has passed with no more."""
+    if calendar is None or advice.time is None:
+        return advice
+    if draft.status == "failed" and calendar.is_history(now):
+        return Advice("none", None, "It failed over a year ago, and nothing has followed.")
+    elapsed = calendar.served(now)
+    if not 0 < advice.time < elapsed:
+        return advice
+    if advice.action == "inspect" and advice.outlook and 0 < advice.outlook < elapsed:
+        reason = (
+            "Replace now, unless a new reading shows that it can wait: the inspection was missed, "
+            "and the replacement date of its last data has passed too."
+        )
+        return replace(advice, action="replace", time=advice.outlook, outlook=None, reason=reason)
+    return replace(advice, reason=f"{advice.reason} That date has passed.")
+
+
+def share_left(draft: Draft, span: float, elapsed: float) -> float:
+    """The share of the life that is left today until `span` after the asset's latest data.
+
+    Once that has passed it is below 0, and the likelier a failure by today, the lower.
+    """
+    if elapsed > span:
+        return -draft.law.cdf(elapsed) / 2 if draft.law else 0.0
+    return span and (span - elapsed) / (max(draft.life.age, 0.0) + span)
+
+
+def urgency(draft: Draft, left: float, elapsed: float = 0.0) -> float:
     """The share of the life that is `left` before acting; a failed asset comes before all."""
-    return -1.0 if draft.status == "failed" else left and left / (max(draft.life.age, 0.0) + left)
+    return -1.0 if draft.status == "failed" else share_left(draft, left, elapsed)

@@ -1,8 +1,10 @@
 """`fit`, and the model that it gives: the service's own chain, run on tables in memory."""
 
 import math
+import time
 from collections.abc import Iterable, Mapping
 from dataclasses import astuple, dataclass, field, replace
+from datetime import UTC, datetime
 from functools import cached_property
 from html import escape
 from typing import TYPE_CHECKING, Any, Literal, Self, get_args
@@ -12,7 +14,7 @@ from pydantic import ValidationError
 
 from prognostics._checks import among
 from prognostics.cautions import cautioned, cautions_in
-from prognostics.chain.advising import Terms, advice_on, time_after, urgency
+from prognostics.chain.advising import Terms, advice_on, by_today, time_after, urgency
 from prognostics.chain.analysis import analyse_timelines
 from prognostics.chain.arguments import argument_types, refusal, typed
 from prognostics.chain.drafting import Draft, draft_predictions
@@ -23,6 +25,7 @@ from prognostics.chain.register import UNREGISTERED
 from prognostics.chain.resolution import training_history
 from prognostics.chain.time_axis import TimeAxis
 from prognostics.chain.timeline import Timeline
+from prognostics.chain.today import calendar_of, members, whole_hour
 from prognostics.conditioning.meters import Meter
 from prognostics.conditioning.rules import LimitRule, Rules
 from prognostics.conditioning.series import Readings
@@ -169,14 +172,16 @@ class FittedModel:
         horizon: float | None = None,
         cap: float | None = None,
         points: int | None = None,
+        today: datetime | None = None,
     ) -> Predictions:
         """Each asset's remaining life, the most urgent first.
 
         `level` is the interval's probability. `horizon` adds the chance of failing within it,
         `cap` the mean of the life cut off there, and `points` the chance of failure over time.
+        With timestamps, `attention` and `today` are as of `today`, which is now by default.
         """
         records = self._given(readings, events, assets)
-        return self._predictions(records, Question(level, horizon, cap, points))
+        return self._predictions(records, Question(level, horizon, cap, points), today)
 
     def advise(
         self,
@@ -187,12 +192,13 @@ class FittedModel:
         costs: Costs | Mapping[str, float] | None = None,
         accepted_risk: float = 0.05,
         lead_time: float = 0.0,
+        today: datetime | None = None,
     ) -> Recommendations:
         """What to do about each asset and by when, the most urgent first.
 
         `costs` has `preventive`, `failure` and perhaps `inspection`. Without them `accepted_risk`,
         the share of lives that may end in failure, decides alone. `lead_time` is how long a
-        replacement takes to arrange.
+        replacement takes to arrange. `today` is as for `predict`.
         """
         records = self._given(readings, events, assets)
         priced = None if costs is None else typed(Costs, costs, "costs")
@@ -201,7 +207,11 @@ class FittedModel:
         terms = Terms(self.axis.unit, priced, accepted_risk, lead_time)
         drafts, ranked = self._drafts(records), []
         given = advice_on(drafts, terms, self.trained)
-        for draft, advice in zip(drafts, given, strict=True):
+        now = _seconds(today)
+        for draft, as_of_data in zip(drafts, given, strict=True):
+            calendar = calendar_of(draft.timeline, self.axis)
+            advice = by_today(as_of_data, draft, calendar, now)
+            elapsed = calendar.served(now) if calendar else 0.0
             item = {
                 "asset": draft.asset,
                 "action": advice.action,
@@ -210,13 +220,14 @@ class FittedModel:
                 "time_unit": self.axis.unit,
                 "reason": advice.reason,
                 "time_left": advice.time,
+                "attention": calendar and calendar.attention(draft.law, now),
                 "outlook": self.axis.show(time_after(draft, advice.outlook)),
                 "risk": advice.risk,
                 "expected_saving": advice.saving,
                 "saving_rate": advice.saving_rate,
                 "details": cautioned(draft.warnings) if draft.warnings else {},
             }
-            rank = math.inf if advice.time is None else urgency(draft, advice.time)
+            rank = math.inf if advice.time is None else urgency(draft, advice.time, elapsed)
             ranked.append((rank, jsonable(item)))
         ranked.sort(key=lambda pair: pair[0])
         return Recommendations([item for _, item in ranked], records.warnings)
@@ -359,14 +370,18 @@ class FittedModel:
         in_service = [each for each in self._timelines(records) if not each.registered.retired]
         return draft_predictions(in_service, self.axis, self._limits, self.trained)
 
-    def _predictions(self, records: Records, question: Question) -> Predictions:
+    def _predictions(
+        self, records: Records, question: Question, today: datetime | None = None
+    ) -> Predictions:
         question.check()
+        now = _seconds(today)
         items, shared = [], {"model": {"method": self.trained.method}}
         for draft in sorted(self._drafts(records), key=self._urgency):
             item = {"asset": draft.asset, **draft.summary(self.axis, self._limits), **shared}
             if draft.law is not None:
                 timeline = draft.timeline
                 item |= answers(draft.law, question, self.axis, timeline.as_of, timeline.pace)
+            item |= members(calendar_of(draft.timeline, self.axis), draft.law, now)
             items.append(item | {"end_of_life": self.end_of_life})
         return Predictions(items, records.warnings)
 
@@ -385,6 +400,13 @@ def read_tables(
     own, of_events = split_options(read, readings is not None)
     records = read_records(_table(readings, own, read), _table(events, of_events, read), known)
     return with_register(records, _table(assets, register_options(read), read))
+
+
+def _seconds(today: datetime | None) -> float:
+    """A time with no zone is UTC."""
+    if today is None:
+        return whole_hour(time.time())
+    return (today if today.tzinfo else today.replace(tzinfo=UTC)).timestamp()
 
 
 def _table(table: Any, said: Mapping[str, Any], read: Mapping[str, Any]) -> Given | None:

@@ -119,7 +119,12 @@ class Predictions(_Results):
                 figures = [_life(item["median"]), " to ".join(ends)]
                 figures += [percent(item["failure_probability"]["value"])] if chance else []
             age = "-" if item["age"] is None else number(item["age"])
-            row = [item["asset"], item["status"].replace("_", " "), age, *figures]
+            row = [
+                item["asset"],
+                item.get("attention") or item["status"].replace("_", " "),
+                age,
+                *figures,
+            ]
             rows.append(row + [item["failure_mode"] or "-"] * modes)
         return rows
 
@@ -138,6 +143,8 @@ class Predictions(_Results):
         row = {"asset": item["asset"], "status": item["status"], **lives}
         row |= {name: item[name] for name in ("mean", "age", "as_of", "time_unit", "failure_mode")}
         row |= {f"{end}_date": date for end, date in (item["dates"] or {}).items()}
+        if today := item.get("today"):
+            row |= {"attention": item["attention"], "failed_by_today": today["failed_probability"]}
         if chance:
             row["failure_probability"] = chance["value"]
         if item["restricted_mean"] is not None:

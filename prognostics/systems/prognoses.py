@@ -182,11 +182,16 @@ class Predicted(Prognosis):
     `bounds` are an early and a late law, as in `prognostics.method.Forecast`: f follows the late
     one and f + u the early one. Without them f follows `law` and u is 0. `new` is the
     prediction for a new part in its place.
+
+    The part has run for `elapsed` since the laws were made. f then takes it to be working still.
+    So does f + u if it is `known_working`; otherwise it may have failed unseen.
     """
 
     law: RemainingLife | None
     bounds: tuple[RemainingLife, RemainingLife] | None = None
     new: "Predicted | None" = None
+    elapsed: float = 0.0
+    known_working: bool = False
 
     def renewed(self) -> Prognosis:
         if self.new is None:
@@ -201,8 +206,18 @@ class Predicted(Prognosis):
         if self.law is None:
             return triples(np.zeros_like(x), 1.0)
         # Two tabulated laws may cross by rounding far in a tail.
-        low, high = np.sort([law.cdf(x) for law in self.bounds or (self.law, self.law)], axis=0)
+        early, late = self.bounds or (self.law, self.law)
+        most = self._if_working(early, x) if self.known_working else early.cdf(self.elapsed + x)
+        low, high = np.sort([self._if_working(late, x), most], axis=0)
         return triples(low, high - low)
+
+    def _if_working(self, law: RemainingLife, x: Floats) -> Floats:
+        if not self.elapsed:
+            return law.cdf(x)
+        alive = law.survival(float(self.elapsed))
+        return (
+            np.clip(1 - law.survival(self.elapsed + x) / alive, 0, 1) if alive else np.ones_like(x)
+        )
 
 
 def _on_curve(points: Points, x: Floats) -> Floats:

@@ -38,6 +38,11 @@ class Asset(Base):
     endings: Mapped[str] = mapped_column(default="")
     """A digest of how and when its lives have ended, as of the last refresh."""
 
+    calendar: Mapped[Json | None]
+    attention: Mapped[str | None]
+    review_at: Mapped[float | None] = mapped_column(index=True)
+    """In Unix seconds. These three are kept by `predictions.watching`."""
+
     thinned_to: Mapped[int] = mapped_column(default=0, server_default="0")
     """The latest of its predictions that thinning has looked at and kept."""
 

@@ -5,6 +5,7 @@ from dataclasses import asdict, replace
 from prognostics.caution_kinds import ASSUMPTION
 from prognostics.cautions import cautioned
 from prognostics.chain.timeline import Timeline
+from prognostics.chain.today import HISTORY, Calendar
 from prognostics.history import History, Signal
 from prognostics.life import RemainingLife
 from prognostics.maintenance import demand
@@ -42,6 +43,8 @@ from service.policies.views import (
     SparesPeriod,
     SparesView,
 )
+from service.predictions import watching
+from service.predictions.watching import calendar_in
 
 _LIVES_SHOWN = 1000
 _USUAL_RISK = FleetSettings().accepted_risk
@@ -125,13 +128,19 @@ def forecast_spares_needed(attempt: Attempt, job: ForecastSpares) -> None:
             policy = operations.get_valid(session, fleet, request.policy_id)
         costs = Costs(**policy.result["costs"]) if policy else Costs()
         subject = subject_of(session, fleet)
-        rows = operations.current_laws(session, fleet)
+        rows = [row for row in operations.current_laws(session, fleet) if not row.retired]
         timelines = load_timelines(session, fleet, {row.id: row.name for row in rows})
     axis = TimeAxis.of(fleet)
     clock = axis.pace if axis.kind == "timestamp" else None
-    today = max((timeline.as_of for timeline in timelines.values()), default=0.0)
-    units = [_unit(timelines[row.id], row.law, today, clock) for row in rows]
-
+    calendars = {
+        row.id: calendar_in(row.calendar, axis, timelines[row.id].as_of, timelines[row.id].pace)
+        for row in rows
+    }
+    # A fleet whose data all ended long ago is studied as it stood then.
+    latest = max((each.heard for each in calendars.values() if each), default=0.0)
+    today = latest if watching.today() - latest > HISTORY else max(latest, watching.today())
+    each_unit = [_unit(timelines[row.id], row.law, calendars[row.id], today) for row in rows]
+    units = [unit for unit in each_unit if unit is not None]
     rule = Rule(**policy.rule) if policy else Rule("run_to_failure")
     if policy is None or rule.kind in ("age_replacement", "run_to_failure"):
         ends = demand.ends_by_age(subject, rule, units)
@@ -158,6 +167,14 @@ def forecast_spares_needed(attempt: Attempt, job: ForecastSpares) -> None:
     if unknown := sum(law is None for _, law in units):
         share = f"{unknown:,} of {len(units):,}"
         warnings.append(ASSUMPTION(f"Assets with no prediction ({share}) are judged by their age."))
+    if gone := len(each_unit) - len(units):
+        text = f"Assets whose lives ended over a year ago ({gone:,}) are left out."
+        warnings.append(ASSUMPTION(text))
+    if failed := sum(law is not None and law.cdf(0.0) >= 1 for _, law in units):
+        text = (
+            f"Assets that have failed ({failed:,}) each take a spare now; retire any that are gone."
+        )
+        warnings.append(ASSUMPTION(text))
     attempt.result = SparesView(
         policy_id=policy.id if policy else None,
         time_unit=axis.unit,
@@ -176,12 +193,18 @@ def forecast_spares_needed(attempt: Attempt, job: ForecastSpares) -> None:
     )
 
 
-def _unit(timeline: Timeline, law: bytes | None, today: float, clock: float | None) -> demand.Unit:
-    """On a calendar, each unit is taken to have worked on until the fleet's latest data."""
+def _unit(
+    timeline: Timeline, law: bytes | None, calendar: Calendar | None, today: float
+) -> demand.Unit | None:
+    """On a calendar, each unit is taken to have worked on until today. None if it is long gone."""
     life, left = timeline.current.life, None if law is None else RemainingLife.from_bytes(law)
-    if clock is None or left is None or today == timeline.as_of or left.cdf(0.0) >= 1:
+    if calendar is None or left is None:
         return life, left
-    elapsed = (today - timeline.as_of) / clock
+    if left.cdf(0.0) >= 1:
+        return None if calendar.is_history(today) else (life, left)
+    if calendar.is_abandoned(today) and calendar.attention(left, today) == "overdue":
+        return None
+    elapsed = calendar.elapsed(today)
     return replace(life, age=life.age + elapsed), left.after(elapsed)
 
 

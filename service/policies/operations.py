@@ -1,6 +1,7 @@
 """Finding and storing policies, and asking for the jobs that study them."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from sqlalchemy import Row, select
 from sqlalchemy.orm import Session, undefer
@@ -59,9 +60,10 @@ def store(session: Session, fleet: Fleet, policy: Policy, *, adopt: bool) -> Non
         adoption.adopt(session, fleet, policy)
 
 
-def current_laws(session: Session, fleet: Fleet) -> Sequence[Row[int, str, bytes | None]]:
-    """The id, name and predicted law of each asset, by name."""
-    query = select(Asset.id, Asset.name, Prediction.law).where(Asset.fleet_id == fleet.id)
+def current_laws(session: Session, fleet: Fleet) -> Sequence[Row[*tuple[Any, ...]]]:
+    """Each asset's `id`, `name`, predicted `law`, `calendar` and `retired`, by name."""
+    query = select(Asset.id, Asset.name, Prediction.law, Asset.calendar, Asset.retired)
+    query = query.where(Asset.fleet_id == fleet.id)
     query = query.outerjoin(Prediction, Prediction.id == Asset.prediction_id)
     return session.execute(query.order_by(Asset.name)).all()
 

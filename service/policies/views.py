@@ -163,7 +163,7 @@ class Count(View):
 class SparesPeriod(View):
     start: float
     end: float
-    """In the fleet's time unit, from its latest data."""
+    """In the fleet's time unit: from today where that is known, else from its latest data."""
     end_date: Time | None
     replacements: Count
     """Planned ones and failures."""

@@ -9,6 +9,7 @@ from datetime import datetime
 from sqlalchemy import bindparam, select
 from sqlalchemy.orm import Session
 
+from prognostics.chain.advising import share_left
 from prognostics.chain.drafting import Draft
 from prognostics.chain.timeline import Timeline
 from prognostics.history import limits_of
@@ -20,6 +21,7 @@ from service.fleets.tables import Fleet
 from service.fleets.time_axis import TimeAxis
 from service.models import operations as models
 from service.predictions.tables import Prediction
+from service.predictions.watching import Watch, watch
 
 _URGENCY_IF_NEVER_FAILING = UNKNOWN_URGENCY / 10
 _URGENCY_IF_FAILED = -UNKNOWN_URGENCY
@@ -51,6 +53,7 @@ class Issued:
     previous: Prediction | None
     endings_changed: bool
     """Whether one of its lives has ended, or an ending was moved or taken back."""
+    watch: Watch
 
     @property
     def changed(self) -> bool:
@@ -89,13 +92,14 @@ def issue(
             prediction = previous
         session.add(prediction)
         endings = _digest_of_endings(draft.timeline)
-        issued.append(Issued(asset, draft, prediction, previous, endings != asset.endings))
+        watched = watch(asset, draft, axis, previous, prediction is not previous)
+        issued.append(Issued(asset, draft, prediction, previous, endings != asset.endings, watched))
         asset.endings = endings
     session.flush()
     for each in issued:
         asset = each.asset
         asset.prediction_id, asset.status = each.prediction.id, each.draft.status
-        asset.urgency, asset.life_left_share, asset.median = _sort_keys(each.prediction, axis)
+        asset.urgency, asset.life_left_share, asset.median = _sort_keys(each, axis)
         asset.predicted_version = versions[asset.id]
         # Under steady ingestion an asset is never fresh, but what it lacks is recent.
         asset.stale_since = None if asset.predicted_version == asset.version else read_at
@@ -135,20 +139,21 @@ def _digest_of_endings(timeline: Timeline) -> str:
     return hashlib.sha256(repr(ended).encode()).hexdigest()[:16] if ended else ""
 
 
-def _sort_keys(prediction: Prediction, axis: TimeAxis) -> tuple[float, float, float]:
+def _sort_keys(issued: Issued, axis: TimeAxis) -> tuple[float, float, float]:
     """Urgency within the fleet, urgency across fleets, and the median.
 
     Within a fleet it is the 5 % point of the life, as a date where there are dates. Across fleets,
-    whose units differ, it is that point's share of the whole life.
+    whose units differ, it is the share of the whole life that is left today until that point.
     """
+    prediction, elapsed = issued.prediction, issued.watch.elapsed
     if prediction.status != "ok":
         return (_URGENCY_IF_FAILED if prediction.status == "failed" else UNKNOWN_URGENCY,) * 3
     lower, median = prediction.summary["interval"]["lower"], prediction.summary["median"]
     if lower is None:
         return _URGENCY_IF_NEVER_FAILING, _URGENCY_IF_NEVER_FAILING, _URGENCY_IF_NEVER_FAILING
     date = prediction.as_of + lower * (prediction.pace or math.inf)
-    urgency = date if axis.kind == "timestamp" else lower
-    share = lower / (prediction.age + lower) if lower else 0.0
+    urgency = date if axis.kind == "timestamp" else lower - elapsed
+    share = share_left(issued.draft, lower, elapsed)
     return (
         min(urgency, _URGENCY_IF_NEVER_FAILING),
         share,

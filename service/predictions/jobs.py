@@ -16,10 +16,11 @@ from service.fleets import operations as fleets
 from service.fleets.tables import Fleet
 from service.fleets.time_axis import TimeAxis
 from service.jobs.attempt import Attempt, task
+from service.jobs.payload import Payload
 from service.lives.loading import load_timelines
 from service.lives.upkeep import keep_up
 from service.models import operations as models
-from service.predictions import operations
+from service.predictions import operations, watching
 from service.predictions.forecasts import Forecast
 from service.predictions.issuing import PredictionsDrafted, issue, shared_members
 
@@ -93,6 +94,21 @@ def _refit_if_due(session: Session, fleet: Fleet) -> bool:
     return has_model
 
 
+class Review(Payload):
+    kind = "review"
+    queue = "delivery"
+    every = 600
+
+
+@task(Review)
+def review(attempt: Attempt, job: Review) -> None:
+    with attempt.db.read() as session:
+        fleet_ids = watching.fleets_to_review(session)
+    for fleet_id in fleet_ids:
+        with attempt.write() as session:
+            watching.review(session, fleet_id)
+
+
 @task(Forecast)
 def forecast(attempt: Attempt, job: Forecast) -> None:
     request = job.request
@@ -121,5 +137,5 @@ def forecast(attempt: Attempt, job: Forecast) -> None:
         if draft.law is not None:
             question = Question(request.level, request.horizon, request.cap, request.points)
             answer |= answers(draft.law, question, axis, timeline.as_of, timeline.pace)
-        unkept = {"stale": False, "id": None, "created_at": None}
+        unkept = {"stale": False} | dict.fromkeys(("id", "created_at", "attention", "today"))
         attempt.result = {"fleet": fleet.name, "asset": asset.name} | answer | unkept

@@ -11,6 +11,7 @@ from sqlalchemy.orm import Session
 from prognostics.cautions import CautionKind, cautioned
 from prognostics.chain.drafting import Status
 from prognostics.chain.figures import Question, answers, figures
+from prognostics.chain.today import Attention, members
 from prognostics.life import RemainingLife
 from service.assets import operations as assets
 from service.assets.selection import Filtered
@@ -25,6 +26,7 @@ from service.http.web import Name
 from service.keys.access import Caller
 from service.predictions.staleness import ASSET_IS_STALE
 from service.predictions.tables import Prediction
+from service.predictions.watching import calendar_in, today
 
 _PENDING = CautionKind("prediction_pending", "info", "The first prediction is under way.")
 _COLUMNS = select(
@@ -39,6 +41,8 @@ _COLUMNS = select(
     Prediction.pace,
     Prediction.law,
     Prediction.summary,
+    Asset.calendar,
+    (Prediction.id == Asset.prediction_id).label("current"),
 ).join_from(Asset, Fleet)
 _CURRENT = _COLUMNS.outerjoin(Prediction, Prediction.id == Asset.prediction_id)
 _PAST = _COLUMNS.join(Prediction, Prediction.asset_id == Asset.id)
@@ -70,8 +74,14 @@ def shown(row: Row[*tuple[Any, ...]], question: Question, details: bool = True) 
     if "cautions" not in item:  # stored before warnings had codes
         item |= cautioned(item["warnings"])
     item |= {"id": row.id, "created_at": row.created_at}
-    if row.law is not None and question != Question():
-        item |= answers(RemainingLife.from_bytes(row.law), question, axis, row.as_of, row.pace)
+    law = None if row.law is None else RemainingLife.from_bytes(row.law)
+    if law is not None and question != Question():
+        item |= answers(law, question, axis, row.as_of, row.pace)
+    calendar = calendar_in(row.calendar, axis, row.as_of, row.pace) if row.current else None
+    item |= members(calendar, law, today())
+    if calendar and law and not item["dates"]:
+        lives = item["interval"] | {"median": item["median"]}
+        item["dates"] = {end: calendar.show(lives[end]) for end in ("lower", "median", "upper")}
     return item if details else item | {"details": {}}
 
 
@@ -119,6 +129,7 @@ class Listing:
     question: Asked
     chosen: Filtered
     status: Annotated[Status | None, Query(description="By default, all but retired.")] = None
+    attention: Attention | None = None
     search: Annotated[Name | None, Query(description="Part of the asset's name.")] = None
     sort: Literal["urgency", "median", "asset"] = "urgency"
     order: Literal["ascending", "descending"] = "ascending"
@@ -136,6 +147,8 @@ class Listing:
         conditions = [scope, *self.chosen.conditions(), Asset.retired == (self.status == "retired")]
         if self.status not in (None, "retired"):
             conditions.append(Asset.status == self.status)
+        if self.attention is not None:
+            conditions.append(Asset.attention == self.attention)
         if self.search is not None:
             conditions.append(Asset.name.icontains(self.search, autoescape=True))
         key = {"urgency": urgency, "median": Asset.median, "asset": Asset.name}[self.sort]

@@ -4,6 +4,7 @@ from sqlalchemy import bindparam, func, select
 from sqlalchemy.orm import Session
 
 from prognostics.cautions import cautioned, cautions_in
+from prognostics.chain.today import members
 from service.assets.operations import mark_stale
 from service.assets.tables import Asset
 from service.core.database import upsert
@@ -36,18 +37,25 @@ def show_assets(session: Session, shown: FleetShown) -> None:
 
 
 def tell_of_predictions(session: Session, issued: PredictionsIssued) -> None:
-    changed = {each.asset.id: each for each in issued.issued if each.changed}
+    changed = {
+        each.asset.id: each
+        for each in issued.issued
+        if each.changed or each.watch.attention_changed
+    }
     if not changed:
         return
     rows = session.connection().execute(_LAST_TOLD, {"assets": list(changed)})
     told, news = {row.asset_id: row._asdict() for row in rows}, []
     for asset_id, each in changed.items():
         prediction, state = each.prediction, _state(each.prediction)
-        if _is_news(state, told.get(asset_id), prediction.age):
+        if _is_news(state, told.get(asset_id), prediction.age) or each.watch.attention_changed:
             news.append({"asset_id": asset_id, **state})
+            if each.watch.quiet:
+                continue
             fleet, asset = issued.fleet.name, each.asset.name
             data = {"id": prediction.id, "fleet": fleet, "asset": asset}
             data |= {name: prediction.summary.get(name) for name in _TOLD}
+            data |= members(each.watch.calendar, each.draft.law, each.watch.now)
             data |= cautioned(cautions_in(prediction.summary)[:MOST_WARNINGS_TOLD])
             subject = url("fleets", fleet, "assets", asset, "rul")
             emit(session, "prediction.changed", subject, [fleet], data)

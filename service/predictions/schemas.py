@@ -4,6 +4,7 @@ from typing import Literal
 from pydantic import ConfigDict, Field
 
 from prognostics.chain.drafting import Status
+from prognostics.chain.today import Attention
 from service.core.tables import Json
 from service.fleets.time_axis import Time
 from service.http.paging import Page
@@ -44,6 +45,17 @@ class ModelUsed(View):
     method: str
 
 
+class Today(View):
+    """The prediction carried forward to this hour, if the asset has run on."""
+
+    date: Time
+    elapsed: float
+    """Since `as_of`, in `time_unit`."""
+    failed_probability: float
+    median_if_running: float | None
+    """The life left from `date`, if it has not failed."""
+
+
 class PredictionView(Cautioned):
     """Lives count from `as_of`, in `time_unit`. One that is never reached is null."""
 
@@ -73,7 +85,11 @@ class PredictionView(Cautioned):
     curve: FailureCurve | None
     """With `points`."""
     dates: Dates | None
-    """The interval's ends and the median as dates, for a fleet on timestamps."""
+    """The interval's ends and the median as dates, from timestamps or the usage a day."""
+    attention: Attention | None = None
+    """`overdue`: by today it has more likely failed than not. `silent`: its readings are late."""
+    today: Today | None = None
+    """For the current prediction of an asset that can be put on the calendar."""
     failure_mode: str | None
     """The signal most likely to end the life, or the one that did."""
     failure_modes: dict[str, float]

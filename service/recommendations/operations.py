@@ -109,12 +109,19 @@ class Desk:
         self._session = session
         rows = session.scalars(_STANDING, {"slots": [target.slot for target in targets]})
         self._standing = {row.slot: row for row in rows}
+        self._hushed: set[int] = set()
         self._opened: list[Recommendation] = []
         self._news: list[tuple[Kind, Recommendation, Fleet | None]] = []
 
     def standing(self, target: Target) -> Recommendation | None:
         """The latest word on `target`: a live recommendation, or an answer that still holds."""
         return self._standing.get(target.slot)
+
+    def hush(self, target: Target) -> None:
+        """Keep the advice on this asset out of the feed, unless someone has accepted it."""
+        row = self.standing(target)
+        if target.asset and not (row and row.status == "accepted"):
+            self._hushed.add(target.asset.id)
 
     def close(self, target: Target, why: str, *, done: bool = False) -> None:
         row = self._standing.pop(target.slot, None)
@@ -153,7 +160,8 @@ class Desk:
             self._session.add_all(self._opened)
         self._session.flush()
         for kind, row, fleet in self._news:
-            _notify(self._session, kind, row, fleet)
+            if row.asset_id not in self._hushed:
+                _notify(self._session, kind, row, fleet)
 
     def _open(self, target: Target, proposal: Proposal) -> Recommendation:
         row = Recommendation(

@@ -9,6 +9,7 @@ from prognostics.cautions import cautioned
 from prognostics.chain.advising import (
     Terms,
     advice_on,
+    by_today,
     reads_age_alone,
     time_after,
     urgency,
@@ -27,6 +28,7 @@ from service.fleets.tables import Fleet
 from service.models import operations as models
 from service.policies.adoption import adopted
 from service.predictions.issuing import Issued, PredictionsIssued
+from service.predictions.watching import review_by
 from service.recommendations.operations import Desk, Proposal, Target
 from service.recommendations.tables import Recommendation
 
@@ -43,10 +45,17 @@ def advise_on_wear(session: Session, issued: PredictionsIssued) -> None:
     rows = [desk.standing(target) for target in targets]
     given = adviser.advice(issued.issued, [row.action if row else None for row in rows])
     for target, each, row, advice in zip(targets, issued.issued, rows, given, strict=True):
-        if advice.time is None:
-            desk.close(target, advice.reason)
-        else:
-            desk.propose(target, adviser.proposal(each, advice, row))
+        calendar, now = each.watch.calendar, each.watch.now
+        current = by_today(advice, each.draft, calendar, now)
+        if each.watch.quiet:
+            desk.hush(target)
+        if current.time is None:
+            desk.close(target, current.reason)
+            continue
+        desk.propose(target, adviser.proposal(each, current, row))
+        for span in (current.time, current.outlook):
+            if calendar and span and calendar.date(span) > now:
+                review_by(each.asset, calendar.date(span))
     desk.commit()
 
 
@@ -63,9 +72,10 @@ def _ending(row: Recommendation, draft: Draft) -> tuple[str, bool] | None:
     if row.action not in ("inspect", "reconfigure") or not times.size or row.told_as_of is None:
         return None
     # A sensor that reports all day long is not the inspection that was ordered: wait for a
-    # reading near its date. An open one is simply moved on.
+    # reading near its date. An open one is simply moved on, unless it was told as missed.
     halfway = (row.told_as_of + (row.told_due or row.told_as_of)) / 2
-    if row.status in ("accepted", "done") and times[-1] > halfway:
+    missed = row.action == "inspect" and row.severity > 0
+    if (row.status in ("accepted", "done") or missed) and times[-1] > halfway:
         return "A new reading has arrived.", row.action == "inspect"
     return None
 
@@ -99,6 +109,8 @@ class _Adviser:
         if not left and row and row.action == advice.action and row.due is not None:
             due = min(row.due, as_of)  # overdue work keeps the date that it missed
         life = max(prediction.age, 0.0) + (advice.outlook or left)
+        calendar, elapsed = issued.watch.calendar, issued.watch.elapsed
+        pressing = 0 < left < elapsed or (not left and advice.action != "inspect")
         saving_rate = advice.saving_rate
         if self.policy and not failed:
             saving_rate = self.policy.saving_rate
@@ -107,11 +119,14 @@ class _Adviser:
             advice.reason,
             due,
             as_of,
-            severity=2 if failed else int(not left and advice.action != "inspect"),
+            severity=2 if failed else int(pressing),
             tolerance=_NOISE * life * (pace or 0),
-            urgency=urgency(draft, left),
+            urgency=urgency(draft, left, elapsed),
             figures={
                 "time_left": left,
+                "due_date": calendar
+                and calendar.show(left if due is None else (due - as_of) / (pace or 1)),
+                "attention": issued.asset.attention,
                 "outlook": time_after(draft, advice.outlook),
                 "risk": advice.risk,
                 "expected_saving": advice.saving,

@@ -3,6 +3,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, StringConstraints
 
+from prognostics.chain.today import Attention
 from service.core.cautions import with_cautions
 from service.core.tables import Json
 from service.fleets.tables import Fleet
@@ -60,6 +61,10 @@ class RecommendationView(View):
     time_unit: str | None
     reason: str
     time_left: float | None = None
+    due_date: Time | None = None
+    """For wear: `due` on the calendar, from timestamps or the asset's usage a day."""
+    attention: Attention | None = None
+    """That of the asset's prediction."""
     outlook: Time | None = None
     """With `inspect`: when a replacement would be due on today's data."""
     risk: float | None = None

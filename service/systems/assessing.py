@@ -7,6 +7,7 @@ from sqlalchemy import delete, select
 from sqlalchemy.orm import Session
 
 from prognostics.cautions import cautioned, cautions_in
+from prognostics.chain.advising import reads_age_alone
 from prognostics.life import RemainingLife
 from prognostics.method import Progress
 from prognostics.systems.assessment import assess
@@ -20,6 +21,7 @@ from service.fleets.time_axis import TimeAxis
 from service.policies.successors import new_lives_of
 from service.predictions.staleness import ASSET_IS_STALE
 from service.predictions.tables import Prediction
+from service.predictions.watching import calendar_in, today
 from service.systems import building
 from service.systems.operations import members_of
 from service.systems.schemas import AssessmentRequest, SystemDefinition
@@ -44,18 +46,28 @@ class Inputs:
     @classmethod
     def read(cls, session: Session, system: System) -> Self:
         definition = SystemDefinition.model_validate(system.definition)
-        query = members_of(system.id, Fleet, Member.asset, Asset.id, Prediction, ASSET_IS_STALE)
+        query = members_of(
+            system.id, Fleet, Member.asset, Asset.id, Asset.calendar, Prediction, ASSET_IS_STALE
+        )
         rows = session.execute(query.outerjoin(Prediction, Prediction.id == Asset.prediction_id))
         found = {(fleet.name, asset): (fleet, *rest) for fleet, asset, *rest in rows}
         live, members, assets = {}, [], dict[int, dict[int, str]]()
+        now = today()
         for component, member in building.live_members(definition):
-            fleet, asset_id, prediction, stale = found[member.fleet, member.asset]
+            fleet, asset_id, stored, prediction, stale = found[member.fleet, member.asset]
             if asset_id is not None:
                 assets.setdefault(fleet.id, {})[asset_id] = member.asset
             axis = TimeAxis.of(fleet)
-            if prediction is not None and prediction.law is not None:
-                law = Predicted(prediction.remaining_life, prediction.bounds)
-                live[member.fleet, member.asset] = law
+            calendar = prediction and calendar_in(stored, axis, prediction.as_of, prediction.pace)
+            law, elapsed = prediction and prediction.remaining_life, 0.0
+            if law is not None:
+                elapsed = calendar.elapsed(now) if calendar else 0.0
+                # Where failures are logged and nothing is measured, no news is good news.
+                model = prediction.summary.get("model")
+                logged = bool(model) and reads_age_alone(model["method"])
+                live[member.fleet, member.asset] = Predicted(
+                    law, prediction.bounds, elapsed=elapsed, known_working=logged
+                )
             members.append(
                 SystemMemberView(
                     component=component,
@@ -65,6 +77,8 @@ class Inputs:
                     stale=stale,
                     time_unit=axis.unit,
                     as_of=prediction and axis.show(prediction.as_of),
+                    elapsed=elapsed,
+                    attention=calendar.attention(law, now) if calendar else None,
                     bounded=bool(prediction and prediction.early),
                     **cautioned(cautions_in(prediction.summary if prediction else {})),
                 )
@@ -130,6 +144,12 @@ class Inputs:
         concerns = {
             "No prediction, so counted as unknown": [
                 m for m in read if m.status == "insufficient_data"
+            ],
+            "By today these have more likely failed than not": [
+                m for m in read if m.attention == "overdue"
+            ],
+            "These have fallen silent, and may have failed unseen": [
+                m for m in read if m.attention == "silent"
             ],
             "Newer data await a worker": [m for m in read if m.stale],
             "The predictions of these carry warnings": [

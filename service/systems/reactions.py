@@ -14,7 +14,7 @@ from service.systems.tables import Member, System
 
 
 def reassess_plans(session: Session, news: PredictionsIssued) -> None:
-    changed = [each.asset.name for each in news.issued if each.changed]
+    changed = [each.asset.name for each in news.issued if each.changed or each.watch.elapsed]
     reading = select(Member.system_id).where(
         Member.fleet_id == news.fleet.id, Member.asset.in_(changed)
     )

@@ -5,6 +5,7 @@ from typing import Literal
 
 from pydantic import Field
 
+from prognostics.chain.today import Attention
 from prognostics.systems.masses import Measure
 from prognostics.systems.results import Mode
 from service.fleets.time_axis import Time
@@ -102,7 +103,9 @@ class SystemMemberView(Cautioned):
     stale: bool
     time_unit: str
     as_of: Time | None
-    """Its usage counts from here."""
+    elapsed: float = 0.0
+    """From `as_of` until today, where that is known. Its usage counts from then."""
+    attention: Attention | None = None
     bounded: bool
     """Whether its model bounds the uncertainty of its parameters. If not, no mass is unknown."""
 
