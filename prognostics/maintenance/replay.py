@@ -12,19 +12,24 @@ import numpy as np
 
 from prognostics.arrays import Floats
 from prognostics.caution_kinds import APPROXIMATE, ASSUMPTION, NOT_MODELLED
+from prognostics.conditioning.periods import coarsened
 from prognostics.errors import CannotFit
 from prognostics.history import Life
+from prognostics.maintenance.advice import Unit, advise_all
 from prognostics.maintenance.costs import Costs
+from prognostics.maintenance.places import new_life
 from prognostics.maintenance.policy import Rule
 from prognostics.maintenance.studies import Subject
 from prognostics.maintenance.trials import SafeLives
 from prognostics.maintenance.wear import Wear
 from prognostics.method import Progress, quietly
+from prognostics.training import Trained
 
 Outcome = Literal["caught", "missed", "replaced_early", "untouched"]
 
 _MOST_PREDICTED = 500  # lives
 _MOST_INSPECTIONS = 200  # that call for a prediction, in one life
+_MOST_ADVISED = 30_000  # readings, over all lives
 
 
 @dataclass(frozen=True)
@@ -75,16 +80,26 @@ class Replay:
     lives: list[Replayed]
     warnings: tuple[str, ...]
 
+    @property
+    def saving(self) -> float:
+        """Against what was done, for as much service as was recorded."""
+        return (self.recorded.cost_rate - self.policy.cost_rate) * self.recorded.time
+
 
 def replay(
     subject: Subject,
-    rule: Rule,
+    rule: Rule | None,
     costs: Costs,
     *,
     replaced: Sequence[bool],
+    accepted_risk: float = 0.05,
     progress: Progress = quietly,
 ) -> Replay:
-    """`replaced` says, for each life of the history, whether a planned replacement ended it."""
+    """`replaced` says, for each life of the history, whether a planned replacement ended it.
+
+    With no `rule`, each unit follows its own advice, for `costs` and `accepted_risk`.
+    """
+    advised, rule = rule is None, rule or Rule("run_to_failure")
     pairs = [
         pair
         for pair in zip(subject.history.lives, replaced, strict=True)
@@ -93,11 +108,13 @@ def replay(
     if not pairs:
         raise CannotFit("the fleet has no recorded life to replay; post readings or events")
     warnings = []
-    if rule.renew_below is not None and len(pairs) > _MOST_PREDICTED:
-        warnings.append(
-            APPROXIMATE(f"The replay takes {_MOST_PREDICTED} of the {len(pairs)} lives, evenly.")
-        )
-        pairs = [pairs[i] for i in np.linspace(0, len(pairs) - 1, _MOST_PREDICTED).astype(int)]
+    most = _MOST_PREDICTED if rule.renew_below is not None else len(pairs)
+    if advised:
+        looks = np.mean([min(life.ages.size, _MOST_INSPECTIONS) + 1 for life, _ in pairs])
+        most = int(_MOST_ADVISED / looks)
+    if len(pairs) > most:
+        warnings.append(APPROXIMATE(f"The replay takes {most} of the {len(pairs)} lives, evenly."))
+        pairs = [pairs[i] for i in np.linspace(0, len(pairs) - 1, most).astype(int)]
     if rule.age is not None:
         pairs, unseen = [pair for pair in pairs if pair[0].entry < rule.age], len(pairs)
         if unseen := unseen - len(pairs):
@@ -107,7 +124,13 @@ def replay(
     if any(life.last_seen_working is not None for life in lives):
         warnings.append(ASSUMPTION("A failure that was found later counts at when it was found."))
 
-    if rule.threshold is not None:
+    if advised:
+        done = list[Replayed]()
+        for model, group in subject.fair_models(lives, progress):
+            for life in group:
+                progress(len(done) / len(lives), "replaying lives")
+                done.append(_of(life, _on_advice(life, model, costs, accepted_risk, subject)))
+    elif rule.threshold is not None:
         wear = subject.wear(rule.signal)
         done = [_of(life, _with_repairs(life, rule, wear)) for life in lives]
     elif rule.renew_below is not None:
@@ -198,6 +221,29 @@ def _on_condition(life: Life, rule: Rule, safe_lives: SafeLives, subject: Subjec
         if due.size
         else _ended(life, np.inf, ages.size)
     )
+
+
+def _on_advice(life: Life, model: Trained, costs: Costs, risk: float, subject: Subject) -> Replayed:
+    """The unit is replaced on the first date that comes before its next reading."""
+    new = None if model.traits.reads_sensors else new_life(model, life, subject.history)
+    ages = np.array([life.entry])
+    if new is None:
+        ages = np.union1d(life.ages[:1], _scheduled(life, life.duration / _MOST_INSPECTIONS))
+        ages = ages[(ages >= 0) & (ages < life.duration)]
+    if not ages.size:
+        return _ended(life, np.inf)
+    laws = model.quantiles(
+        [coarsened(life.until(age), model.period, model.signals) for age in ages]
+    )
+    rows = np.flatnonzero(laws.answered).tolist()
+    priced = costs if costs.preventive and costs.failure else None
+    units = [Unit(laws.law(i), ages[i], priced, False, new=new, entry=life.entry) for i in rows]
+    given = advise_all(units, accepted_risk=risk, lead_time=subject.lead_time)
+    dates = np.full(ages.size, np.inf)
+    dates[rows] = ages[rows] + [np.inf if each.time is None else each.time for each in given]
+    ordered = dates[dates < np.append(ages[1:], np.inf)].min(initial=np.inf)
+    read = (life.ages > 0) & (life.ages <= ordered) & (life.ages < life.duration)
+    return _ended(life, float(ordered) + subject.lead_time, int(read.sum()) if new is None else 0)
 
 
 def _with_repairs(life: Life, rule: Rule, wear: Wear) -> Replayed:

@@ -22,11 +22,13 @@ from prognostics.method import Forecast, Model, Traits
 from prognostics.methods import METHODS, method_named, traits_of
 from prognostics.storage import jsonable, pack, unpack
 from prognostics.training.experience import Experience
+from prognostics.training.loads import loads_ignored
 
 EDITION = 2
 """Of training. It is raised when a fault is mended that may have made stored models wrong."""
 
 _FORMAT = 1
+_WIDEST_BOUND = 20.0  # in log time, so that no table overflows
 _Z_WIDTH = 3.29  # from the 5 % to the 95 % point of a standard normal
 
 
@@ -233,7 +235,7 @@ class Trained:
 
     def _annotated(self, forecast: Forecast, life: Life, split: dict[str, Any]) -> Forecast:
         assert forecast.law is not None
-        warnings = [*forecast.warnings]
+        warnings = [*forecast.warnings, *loads_ignored(self.members, life)]
         if self.experience is not None:
             warnings += self.experience.surprises(life, said=forecast.warnings)
         details = {
@@ -244,7 +246,15 @@ class Trained:
         if "why" not in details and "drivers" in details:
             details["why"] = why_from_drivers(life, details["drivers"])
         unique = tuple(dict.fromkeys([*warnings, *self._warnings, *why_no_mean(forecast.law)]))
-        return replace(forecast, warnings=unique, details=details)
+        bounds = forecast.bounds or self._bounds_from_refits(forecast.law)
+        return replace(forecast, warnings=unique, details=details, bounds=bounds)
+
+    def _bounds_from_refits(self, law: RemainingLife) -> tuple[RemainingLife, RemainingLife] | None:
+        """`law`, as much sooner and later as other training units might have made it."""
+        if not self.refit_variance:
+            return None
+        factor = float(np.exp(min(_Z_WIDTH / 2 * self.refit_variance**0.5, _WIDEST_BOUND)))
+        return law.scaled(1 / factor), law.scaled(factor)
 
     def _splits(self, forecasts: Sequence[Forecast]) -> list[dict[str, Any]]:
         """The shares of the variance of log life that more data would, and would not, remove."""

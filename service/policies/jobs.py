@@ -101,20 +101,29 @@ def find_known_policy(attempt: Attempt, job: FindKnownPolicy) -> None:
 def replay_policy(attempt: Attempt, job: ReplayPolicy) -> None:
     with attempt.db.read() as session:
         fleet = fleets.get_by_id(session, job.fleet_id)
-        policy = operations.get_valid(session, fleet, job.policy_id)
+        settings, rule = FleetSettings.of(fleet), None
+        prices = settings.costs.model_dump(exclude_none=True) if settings.costs else {}
+        if job.policy_id is not None:
+            policy = operations.get_valid(session, fleet, job.policy_id)
+            rule, prices = Rule(**policy.rule), policy.result["costs"]
         names = {row.id: row.name for row in operations.current_laws(session, fleet)}
         timelines = load_timelines(session, fleet, names)
         spans = [span for timeline in timelines.values() for span in timeline.spans]
         spans = [span for span in spans if span.life.age > 0]
         history = History([span.life for span in spans], fleets.signals_of(fleet))
-        subject, costs = subject_of(session, fleet, history), Costs(**policy.result["costs"])
+        subject, costs = subject_of(session, fleet, history), Costs(**prices)
     replaced = [span.ending in ("replaced", "installed") for span in spans]
     found = replay(
-        subject, Rule(**policy.rule), costs, replaced=replaced, progress=attempt.progress
+        subject,
+        rule,
+        costs,
+        replaced=replaced,
+        accepted_risk=settings.accepted_risk,
+        progress=attempt.progress,
     )
     lives = [asdict(life) | {"asset": life.unit} for life in found.lives[:_LIVES_SHOWN]]
-    own = {"policy_id": policy.id, "time_unit": subject.time_unit, "lives": lives}
-    own["lives_replayed"] = len(found.lives)
+    own = {"policy_id": job.policy_id, "time_unit": subject.time_unit, "lives": lives}
+    own |= {"lives_replayed": len(found.lives), "saving": found.saving if prices else None}
     attempt.result = ReplayView.model_validate(vars(found) | own)
 
 

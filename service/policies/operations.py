@@ -78,8 +78,9 @@ def request_known(session: Session, request: KnownPolicyRequest) -> int:
     return enqueue(session, FindKnownPolicy(request=request))
 
 
-def request_replay(session: Session, caller: Caller, fleet: Fleet, policy_id: int) -> int:
-    get_valid(session, fleet, policy_id)
+def request_replay(session: Session, caller: Caller, fleet: Fleet, policy_id: int | None) -> int:
+    if policy_id is not None:
+        get_valid(session, fleet, policy_id)
     return _queue(session, caller, fleet, ReplayPolicy(fleet_id=fleet.id, policy_id=policy_id))
 
 

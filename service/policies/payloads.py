@@ -29,7 +29,8 @@ class FindPolicy(FleetStudy):
 class ReplayPolicy(FleetStudy):
     kind = "replay"
 
-    policy_id: int
+    policy_id: int | None
+    """None replays the advice that the fleet gets without a policy."""
 
 
 class ForecastSpares(FleetStudy):

@@ -70,6 +70,14 @@ def replay_policy(fleet: PathName, policy_id: PathId, caller: Operator, db: Db) 
     return JobAnswer(job_id, created=False)
 
 
+@router.post("/fleets/{fleet}/replay", **job_route(ReplayView, created=False))
+def replay_advice(fleet: PathName, caller: Operator, db: Db) -> JobAnswer:
+    """The same for the advice that each asset gets when no policy is adopted."""
+    with db.write() as session:
+        job_id = operations.request_replay(session, caller, fleets.lock(session, fleet), None)
+    return JobAnswer(job_id, created=False)
+
+
 @router.post("/fleets/{fleet}/spares", **job_route(SparesView, created=False))
 def forecast_spares(fleet: PathName, body: SparesRequest, caller: Operator, db: Db) -> JobAnswer:
     """The replacements to expect in each coming period, with an interval."""

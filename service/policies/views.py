@@ -139,7 +139,8 @@ class ReplayedLife(View):
 
 
 class ReplayView(Cautioned):
-    policy_id: int
+    policy_id: int | None
+    """Null for each asset's own advice."""
     time_unit: str
     policy: AccountView
     recorded: AccountView
@@ -148,6 +149,8 @@ class ReplayView(Cautioned):
     failures_missed: int
     life_thrown_away: float
     """Summed over lives. For one that had not failed, only as far as its record goes."""
+    saving: float | None = None
+    """Against what was done, for as much service. Null without costs."""
     lives_replayed: int
     lives: list[ReplayedLife]
     """The first 1,000."""

@@ -96,6 +96,10 @@ def test_a_search_waits_for_the_model_and_is_replayed_and_forecast(api):
     replay = api.run(f"{fleet}/policies/{policy['id']}/replay")
     spares = api.run(f"{fleet}/spares", {"period": 5, "periods": 30, "runs": 200})
 
+    advised = api.run(f"{fleet}/replay")
+    assert (advised["policy_id"], advised["recorded"]) == (None, replay["recorded"])
+    assert advised["failures_caught"] >= 11
+    assert advised["saving"] > 0.7 * advised["recorded"]["cost"]
     assert policy["inspection_interval"] == 1
     assert replay["recorded"]["failures"] == replay["lives_replayed"] == 12
     assert replay["failures_caught"] >= 11
