@@ -82,7 +82,7 @@ def simulated(name: str, count: int) -> None:
 
 
 def cmapss(method: str) -> None:
-    """Each half of the training engines is advised by a model of the other half."""
+    """Half of the training engines are advised by a model of the other half."""
     rows = read("train", 1)
     lives = [
         Life.of(
@@ -91,14 +91,13 @@ def cmapss(method: str) -> None:
         for unit in np.unique(rows[:, 0])
         for own in [rows[rows[:, 0] == unit]]
     ]
-    failures = np.array([life.duration for life in lives])
-    wait, state = np.full((2, len(lives), int(failures.max())), np.nan)
-    for half in (0, 1):
-        model = train(History(lives[1 - half :: 2]), method)
-        for i in range(half, len(lives), 2):
-            seen = [lives[i].until(age) for age in lives[i].ages[:-1]]
-            wait[i, : len(seen)], median = waits(model, seen)
-            state[i, : len(seen)] = -median
+    model, advised = train(History(lives[::2]), method), lives[1::2]
+    failures = np.array([life.duration for life in advised])
+    wait, state = np.full((2, len(advised), int(failures.max())), np.nan)
+    for i, life in enumerate(advised):
+        seen = [life.until(age) for age in life.ages[:-1]]
+        wait[i, : len(seen)], median = waits(model, seen)
+        state[i, : len(seen)] = -median
     report(f"C-MAPSS FD001, `{method}`", 1, wait, state, failures)
 
 

@@ -21,7 +21,7 @@ import numpy as np
 from prognostics.arrays import Floats
 from prognostics.laws import Laws
 
-_CAUTION = 1.1  # k: on simulated Gamma wear, the worst case tried, 1 would use all of the risk
+_CAUTION = 1.25  # k: at 1.1, simulated inverse Gaussian wear with its long jumps passes the risk
 _LEVELS = np.append(0.0, np.geomspace(1e-10, 1, 64))
 _ZOOM = np.linspace(0, 1, 33)
 _AN_INSTANT_SOONER = 1 - 1e-9

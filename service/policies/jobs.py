@@ -123,8 +123,8 @@ def replay_policy(attempt: Attempt, job: ReplayPolicy) -> None:
     )
     lives = [asdict(life) | {"asset": life.unit} for life in found.lives[:_LIVES_SHOWN]]
     own = {"policy_id": job.policy_id, "time_unit": subject.time_unit, "lives": lives}
-    own |= {"lives_replayed": len(found.lives), "saving": found.saving if prices else None}
-    attempt.result = ReplayView.model_validate(vars(found) | own)
+    totals = {"lives_replayed": len(found.lives), "saving": found.saving if prices else None}
+    attempt.result = ReplayView.model_validate(vars(found) | own | totals)
 
 
 @study_task(ForecastSpares)

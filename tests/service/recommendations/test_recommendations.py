@@ -34,7 +34,7 @@ def test_with_timestamps_it_is_due_on_a_date(embedded_api):
 
     item = read(embedded_api, fleet, *rows)["a"]
 
-    assert item["due"].startswith("2026-05-26T09")  # a little before the 5 % point, 10.9 days on
+    assert item["due"].startswith("2026-05-26T08")  # a little before the 5 % point, 10.9 days on
     assert item["expected_saving"] is None
 
 
