@@ -45,6 +45,7 @@ from service.readings.annotations import AnnotationChanged
 from service.readings.store import ReadingsCorrected
 from service.recommendations import reactions as recommendations
 from service.recommendations.operations import RecommendationAnswered
+from service.schedules import reactions as schedules
 from service.systems import reactions as systems
 from service.track_record import reactions as track_record
 from service.webhooks import reactions as webhooks
@@ -71,6 +72,7 @@ ROUTES = (
     "policies",
     "readings",
     "recommendations",
+    "schedules",
     "simulations",
     "systems",
     "track_record",
@@ -96,6 +98,7 @@ TABLES = (
     "predictions",
     "readings",
     "recommendations",
+    "schedules",
     "systems",
     "track_record",
     "webhooks",
@@ -112,6 +115,7 @@ JOBS = (
     "operations",
     "policies",
     "predictions",
+    "schedules",
     "simulations",
     "systems",
     "track_record",
@@ -130,6 +134,7 @@ REACTIONS: Reactions = {
         lives.keep_sources,
         fleets.forget_notifications,
         recommendations.forget_shared_advice,
+        schedules.forget_schedules,
         systems.keep_members,
     ],
     AssetsOutdated: [models.refit_on_growth, lives.refresh_followers],
@@ -138,6 +143,7 @@ REACTIONS: Reactions = {
         systems.keep_assets,
         health.unlearn_assets,
         recommendations.withdraw_advice,
+        schedules.end_bookings,
     ],
     AssetsMerging: [
         readings.move_readings,
@@ -169,12 +175,13 @@ REACTIONS: Reactions = {
         loops.check_targets,
         predictions.tell_of_predictions,
         recommendations.advise_on_wear,
+        schedules.keep_days,
         systems.reassess_plans,
         track_record.score_ended_lives,
     ],
     LoopsSought: [loops.offer_for_retuning],
     LoopOpened: [loops.build_for_retuning],
-    RecommendationAnswered: [loops.follow_answer],
+    RecommendationAnswered: [loops.follow_answer, schedules.end_answered_booking],
     JobWithdrawing: [fleets.lock_outdated_fleet],
     JobEnded: [
         health.follow_job,

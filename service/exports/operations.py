@@ -18,6 +18,7 @@ from service.keys.access import Caller
 from service.predictions.staleness import ASSET_IS_STALE
 from service.predictions.tables import Prediction
 from service.recommendations.listing import Selection
+from service.schedules import operations as schedules
 
 Rows = tuple[list[list[Any]], str | None]
 
@@ -30,10 +31,14 @@ _PREDICTION = (
 _RECOMMENDATION = (
     *("id", "fleet", "asset", "subject", "cause", "action", "status", "due", "as_of", "time_left"),
     *("time_unit", "outlook", "risk", "expected_saving", "reason", "work_order", "note"),
-    *("answered_by", "policy_id", "created_at", "updated_at"),
+    *("answered_by", "policy_id", "created_at", "updated_at", "scheduled_for"),
+)
+_SCHEDULED = (
+    *("date", "fleet", "asset", "location", "hours", "risk", "latest_date", "cost"),
+    *("in_shutdown", "pinned", "moved_from"),
 )
 _FREE_TEXT = {"fleet", "asset", "subject", "time_unit", "failure_mode", "warnings", "reason"}
-_FREE_TEXT |= {"work_order", "note", "answered_by"}
+_FREE_TEXT |= {"work_order", "note", "answered_by", "location"}
 
 
 class CsvResponse(StreamingResponse):
@@ -77,6 +82,15 @@ def recommendations(
         return [_row(_RECOMMENDATION, dict(item)) for item in found.items], found.next
 
     return _export(db, dialect, "recommendations", _RECOMMENDATION, page)
+
+
+def schedule(db: Database, dialect: Dialect, caller: Caller, schedule_id: int) -> CsvResponse:
+    def page(session: Session, paging: PageRequest) -> Rows:
+        jobs = schedules.get(session, caller, schedule_id).detail["jobs"]
+        flags = [{name: int(job[name]) for name in ("in_shutdown", "pinned")} for job in jobs]
+        return [_row(_SCHEDULED, job | own) for job, own in zip(jobs, flags, strict=True)], None
+
+    return _export(db, dialect, f"schedule-{schedule_id}", _SCHEDULED, page)
 
 
 def _row(header: Sequence[str], values: dict[str, Any]) -> list[Any]:

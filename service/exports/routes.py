@@ -6,7 +6,7 @@ from service.assets.selection import Filtered
 from service.exports import operations
 from service.exports.operations import CsvResponse
 from service.exports.spreadsheet import Dialect
-from service.http.web import Db, PathName, api_router
+from service.http.web import Db, PathId, PathName, api_router
 from service.jobs.waiting import WAITS
 from service.keys.access import Reader
 from service.predictions.staleness import FRESH
@@ -49,3 +49,9 @@ def export_all_recommendations(
 ) -> CsvResponse:
     """The same across fleets."""
     return operations.recommendations(db, dialect, selected, caller, None)
+
+
+@router.get("/schedules/{schedule_id}/jobs.csv", **_CSV)
+def export_schedule(schedule_id: PathId, dialect: Written, caller: Reader, db: Db) -> CsvResponse:
+    """A schedule's jobs, by date."""
+    return operations.schedule(db, dialect, caller, schedule_id)

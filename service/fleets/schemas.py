@@ -84,6 +84,8 @@ class FleetSettings(Schema):
     """The chance of failure before a replacement that advice may accept."""
     lead_time: Annotated[float, Invalidates.PREDICTIONS] = Field(default=0, ge=0, le=1e15)
     """How long a replacement takes to arrange, in `time_unit`."""
+    job_hours: Annotated[float | None, Invalidates.NOTHING] = Field(default=None, gt=0, le=1e6)
+    """The crew hours that one planned replacement takes, for schedules."""
     end_of_life: Annotated[Literal["failure", "maintenance"], Invalidates.MODEL] = "failure"
     """With `maintenance`, a `replaced` event is the end to forecast, not a life cut short."""
     after_failure: Annotated[AfterFailure | None, Invalidates.MODEL] = None

@@ -11,7 +11,7 @@ import json
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from itertools import islice
 from typing import IO, Any
 
@@ -19,6 +19,7 @@ from sqlalchemy import (
     JSON,
     Column,
     Connection,
+    Date,
     DateTime,
     LargeBinary,
     MetaData,
@@ -121,6 +122,8 @@ def _codec(column: Column[Any]) -> tuple[Callable[[Any], Any], Callable[[Any], A
             lambda value: value.replace(tzinfo=value.tzinfo or UTC).astimezone(UTC).isoformat(),
             datetime.fromisoformat,
         )
+    if isinstance(column.type, Date):
+        return date.isoformat, date.fromisoformat
     return lambda value: value, lambda value: value
 
 

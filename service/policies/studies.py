@@ -49,16 +49,16 @@ def study_task(kind: type[Study]) -> Callable[[Work[Study]], Work[Study]]:
 
     def declare(work: Work[Study]) -> Work[Study]:
         return task(kind)(
-            lambda attempt, job: None if _put_off(attempt, job) else work(attempt, job)
+            lambda attempt, job: None if put_off(attempt, job.fleet_id) else work(attempt, job)
         )
 
     return declare
 
 
-def _put_off(attempt: Attempt, study: FleetStudy) -> bool:
+def put_off(attempt: Attempt, fleet_id: int) -> bool:
     """Queue the job again if it must wait, and say whether it must."""
     with attempt.db.read() as session:
-        fleet = fleets.get_by_id(session, study.fleet_id)
+        fleet = fleets.get_by_id(session, fleet_id)
         pending = models.pending_jobs(session, fleet)
         coming = models.Fit.kind in pending or (
             pending and models.usable_id(session, fleet) is None

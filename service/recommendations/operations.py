@@ -5,6 +5,7 @@ Callers hold the lock of the asset's fleet or, for advice with no asset, of its 
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from datetime import date
 
 import orjson
 from sqlalchemy import bindparam, select
@@ -213,6 +214,20 @@ def answer(
     if previous != status:
         announce(session, RecommendationAnswered(row, previous))
     _notify(session, "recommendation.changed", row, fleet)
+
+
+def set_day(
+    session: Session, row: Recommendation, fleet: Fleet, day: date | None, *, by: str | None = None
+) -> None:
+    """Show on `row` the day that is booked. Booking a replacement accepts it."""
+    if row.scheduled_for == day:
+        return
+    row.scheduled_for = day
+    if by and (row.status, row.action) == ("open", "replace"):
+        answer(session, row, fleet, "accepted", by=by)
+    else:
+        _next_revision(row)
+        _notify(session, "recommendation.changed", row, fleet)
 
 
 def _content(target: Target, proposal: Proposal) -> Json:

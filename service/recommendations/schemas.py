@@ -1,4 +1,4 @@
-from datetime import datetime
+from datetime import date, datetime
 from typing import Annotated, Self
 
 from pydantic import Field, StringConstraints
@@ -77,6 +77,8 @@ class RecommendationView(View):
     model_id: int | None = None
     policy_id: int | None = None
     details: Json
+    scheduled_for: date | None = None
+    """The day for which an accepted schedule has booked the replacement."""
     work_order: str | None
     note: str | None
     """Why it was dismissed or superseded, or what the answer added."""

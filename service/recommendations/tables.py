@@ -1,4 +1,4 @@
-from datetime import datetime
+from datetime import date, datetime
 from typing import Literal
 
 from sqlalchemy import ForeignKey, Index
@@ -50,6 +50,7 @@ class Recommendation(Base):
 
     status: Mapped[str] = mapped_column(default="open")
     revision: Mapped[int] = mapped_column(default=1)
+    scheduled_for: Mapped[date | None]
     work_order: Mapped[str | None]
     note: Mapped[str | None]
     answered_by: Mapped[str | None]
