@@ -17,6 +17,7 @@ from service.batches import reactions as batches
 from service.batches.store import BatchesChanged
 from service.core.announcements import Reactions, subscribe
 from service.core.database import Database
+from service.digests import reactions as digests
 from service.events import reactions as events
 from service.events.store import EventsChanged
 from service.exports.middleware import CsvOnRequest
@@ -58,6 +59,7 @@ ROUTES = (
     "assets",
     "batches",
     "dashboard",
+    "digests",
     "events",
     "exports",
     "fleets",
@@ -84,6 +86,7 @@ TABLES = (
     "assets",
     "batches",
     "collectors",
+    "digests",
     "events",
     "fleets",
     "health",
@@ -108,6 +111,7 @@ TABLES = (
 JOBS = (
     "analyses",
     "batches",
+    "digests",
     "health",
     "loops",
     "models",
@@ -135,6 +139,7 @@ REACTIONS: Reactions = {
         fleets.forget_notifications,
         recommendations.forget_shared_advice,
         schedules.forget_schedules,
+        digests.forget_fleet,
         systems.keep_members,
     ],
     AssetsOutdated: [models.refit_on_growth, lives.refresh_followers],

@@ -1,33 +1,14 @@
 import csv
 import io
 from contextlib import closing
-from datetime import UTC, date, datetime, timedelta
+from datetime import date
 
 import httpx2
 import icalendar
 
 from tests.service.advised import advice, answer, happen, known_fleet, name_of, read
+from tests.service.seals import SEALS, TODAY, day, moment, seals
 from tests.services import WAIT, ok
-
-SEALS = {"method": "gamma", "parameters": {"shape": 4, "rate": 4}}
-TODAY = datetime.now(UTC).date()
-
-
-def day(number):
-    return (TODAY + timedelta(days=number)).isoformat()
-
-
-def moment(number):
-    return f"{day(number)}T00:00:00Z"
-
-
-def seals(api, levels, **settings):
-    """Seals that wear by 1 a day towards 95, and were last read today."""
-    terms = {"time_unit": "days", "costs": {"preventive": 100, "failure": 1000}, "job_hours": 8}
-    fleet = known_fleet(api, SEALS, 95, **terms | settings)
-    rows = [((name, moment(-75), 0), (name, moment(0), x)) for name, x in levels.items()]
-    read(api, fleet, *(row for pair in rows for row in pair))
-    return fleet
 
 
 def ask(api, *fleets, **more):

@@ -1,0 +1,1 @@
+"""E-mail that sums up what is overdue, due soon or new."""
