@@ -11,6 +11,12 @@ x-wearcast: &wearcast
     WEARCAST_REDIS_URL: redis://:${REDIS_PASSWORD:?set it in .env}@redis/0
     WEARCAST_API_KEY: ${WEARCAST_API_KEY:?set it in .env}
     WEARCAST_WEBHOOK_HOSTS: ${WEARCAST_WEBHOOK_HOSTS:-}
+    WEARCAST_SMTP_HOST: ${WEARCAST_SMTP_HOST:-}
+    WEARCAST_SMTP_PORT: ${WEARCAST_SMTP_PORT:-}
+    WEARCAST_SMTP_SECURITY: ${WEARCAST_SMTP_SECURITY:-}
+    WEARCAST_SMTP_USER: ${WEARCAST_SMTP_USER:-}
+    WEARCAST_SMTP_PASSWORD: ${WEARCAST_SMTP_PASSWORD:-}
+    WEARCAST_SMTP_FROM: ${WEARCAST_SMTP_FROM:-}
   depends_on:
     migrate: {condition: service_completed_successfully}
     redis: {condition: service_healthy}
