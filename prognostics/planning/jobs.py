@@ -114,12 +114,12 @@ def long_run_cost_rate(new: RemainingLife, costs: Costs) -> float:
 
 def last_safe_day(law: RemainingLife, risk: float, *, start: float, per_day: float) -> float:
     """The last day that begins within the `risk`. Day 0 begins after the usage `start`."""
-    safe = law.quantile(max(risk, 0.0))
+    safe = law.quantile(risk) if risk > 0 else 0.0
     if math.isinf(safe):
         return math.inf
     if safe <= 0:
         return -1
-    return math.floor((safe - start) / per_day - _ROUNDING)
+    return float(math.floor((safe - start) / per_day - _ROUNDING))
 
 
 def day_costs(
@@ -134,7 +134,7 @@ def day_costs(
 ) -> Floats:
     """c at the start of each day, and then the least c after the window within the `risk`."""
     usage = np.maximum(start + per_day * np.arange(days + 1), 0.0)
-    beyond = law.quantile(max(risk, 0.0) * _LEVELS)
+    beyond = law.quantile(min(max(risk, 0.0), 1.0) * _LEVELS)
     # Whole days, or a job due on the last day would always seem cheaper a moment after it.
     beyond = start + per_day * np.floor((beyond[np.isfinite(beyond)] - start) / per_day)
     usage = np.append(usage, beyond[beyond > usage[-1]])

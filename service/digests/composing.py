@@ -1,6 +1,6 @@
 """What a digest says. It is plain text, and no user's words go into a header."""
 
-from datetime import UTC, date, datetime, timedelta
+from datetime import date, datetime, timedelta
 
 from sqlalchemy import select
 from sqlalchemy.orm import Session
@@ -9,6 +9,8 @@ from service.assets.tables import Asset
 from service.digests.schemas import DigestMessage
 from service.digests.tables import Digest
 from service.fleets.tables import Fleet
+from service.fleets.time_axis import TimeAxis
+from service.predictions.watching import calendar_in
 from service.recommendations.tables import LIVE, Recommendation
 
 _LINES_A_GROUP = 50  # a longer list is for the API or a schedule, not for an inbox
@@ -25,7 +27,9 @@ def compose(session: Session, digest: Digest, moment: datetime) -> DigestMessage
     for row, fleet, asset in session.execute(query.execution_options(yield_per=1000)):
         if digest.fleets is not None and not set(digest.fleets).issuperset(row.fleets):
             continue
-        due = _due(row, fleet, asset)
+        if row.status == "open" and _is_history(fleet, asset, moment):
+            continue
+        due = _due(row, fleet)
         # A booking does not hide that the advice has since come to fall before it.
         first = min(filter(None, (due and due.date(), row.scheduled_for)), default=None)
         if (due and due <= moment) or (first and first < today):
@@ -48,17 +52,21 @@ def compose(session: Session, digest: Digest, moment: datetime) -> DigestMessage
     )
 
 
-def _due(row: Recommendation, fleet: Fleet | None, asset: Asset | None) -> datetime | None:
+def _due(row: Recommendation, fleet: Fleet | None) -> datetime | None:
     """When the advice falls due by the calendar, if that can be told."""
-    left = row.figures.get("time_left")
-    try:
-        if fleet and fleet.time_kind == "timestamp" and row.due is not None:
-            return datetime.fromtimestamp(row.due, UTC)
-        if left and asset and asset.usage_per_day:
-            return row.updated_at + timedelta(days=left / asset.usage_per_day)
-    except (OverflowError, ValueError, OSError):  # beyond the calendar
-        return None
-    return row.created_at if left == 0 else None
+    shown = row.figures.get("due_date")
+    if not shown and fleet and fleet.time_kind == "timestamp":
+        shown = TimeAxis.of(fleet).show(row.due)
+    if shown:
+        return datetime.fromisoformat(shown)
+    return row.created_at if row.figures.get("time_left") == 0 else None
+
+
+def _is_history(fleet: Fleet | None, asset: Asset | None, moment: datetime) -> bool:
+    if fleet is None or asset is None:
+        return False
+    calendar = calendar_in(asset.calendar, TimeAxis.of(fleet), None, None)
+    return calendar is not None and calendar.is_abandoned(moment.timestamp())
 
 
 def _line(row: Recommendation, due: datetime | None) -> str:

@@ -38,9 +38,7 @@ def study_monitoring(attempt: Attempt, job: operations.StudyMonitoring) -> None:
     required = sum(item.monitoring_cost for item in items if item.safety_critical)
     if request.budget is not None and required > request.budget:
         warnings.append(
-            _OVER_BUDGET(
-                f"The safety-critical items alone cost {required:,.15g}, above the budget."
-            )
+            _OVER_BUDGET(f"Safety-critical items alone cost {required:,.15g}, above the budget.")
         )
     totals = {
         name: sum(row[name] for row in rows if row["chosen"])

@@ -5,11 +5,13 @@ from collections.abc import Mapping
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
+from prognostics.chain.today import DAY
 from service.assets.tables import Asset
 from service.core.problems import invalid
 from service.fleets import operations as fleets
 from service.fleets.schemas import FleetSettings
 from service.fleets.tables import Fleet
+from service.fleets.time_axis import TimeAxis
 from service.jobs.operations import enqueue
 from service.jobs.payload import Payload
 from service.jobs.tables import Job
@@ -17,8 +19,9 @@ from service.keys.access import Caller
 from service.lives.loading import load_timelines
 from service.monitoring.schemas import FROM_FLEET, MonitoringItem, MonitoringRequest
 from service.policies.payloads import ReplayPolicy
+from service.predictions.watching import calendar_in
 
-_DAYS_A_YEAR, _DAY = 365.25, 86_400
+_DAYS_A_YEAR = 365.25
 _MISSING = {
     "failures_a_year": "has no service on record that can be counted in years, by timestamps or "
     "by `usage_per_day`",
@@ -47,7 +50,7 @@ def figures_of(
     session: Session, item: MonitoringItem, index: int
 ) -> tuple[Mapping[str, float], dict[str, int]]:
     """The item's figures, and for those taken from records, how many failures they rest on."""
-    figures, counts = {name: getattr(item, name) for name in FROM_FLEET}, {}
+    figures, counts = {name: getattr(item, name) for name in FROM_FLEET}, dict[str, int]()
     if item.fleet is None:
         return figures, counts
     fleet = fleets.get(session, item.fleet)
@@ -74,10 +77,10 @@ def _yearly_failures(session: Session, fleet: Fleet) -> tuple[float, int] | None
     for asset in (asset for asset in assets if not asset.retired):
         timeline = timelines[asset.id]
         units += timeline.current.life.quantity
-        if fleet.time_kind == "timestamp" and timeline.pace:
-            daily.append(_DAY / timeline.pace)
-        elif asset.usage_per_day:
-            daily.append(asset.usage_per_day)
+        if calendar := calendar_in(
+            asset.calendar, TimeAxis.of(fleet), timeline.as_of, timeline.pace
+        ):
+            daily.append(DAY / calendar.pace)
     if service <= 0 or not daily:
         return None
     return failures / service * units * _DAYS_A_YEAR * sum(daily) / len(daily), failures

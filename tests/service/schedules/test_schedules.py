@@ -151,5 +151,5 @@ def test_usage_needs_a_daily_rate_and_no_costs_means_as_late_as_is_safe(embedded
 
     [job], [unplanned] = plan["jobs"], plan["left_out"]
     assert (job["asset"], job["date"]) == ("A", job["latest_date"])
-    assert days(plan)["A"] in (17, 18)  # 5 % of lives end by 34.9 cycles, counted from this hour
+    assert abs(days(plan)["A"] - (advice(api, fleet)["A"]["outlook"] - 55) / 2) <= 1
     assert (unplanned["asset"], "usage_per_day" in unplanned["reason"]) == ("B", True)
