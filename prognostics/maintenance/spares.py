@@ -5,7 +5,7 @@ by the law of a new unit, each cut short where the policy replaces it first.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -33,11 +33,15 @@ class Demand:
 
 @dataclass(frozen=True, eq=False)
 class SparesForecast:
-    """`replacements` counts planned ones and `failures`; `cumulative` counts them from now."""
+    """`replacements` counts planned ones and `failures`; `cumulative` counts them from now.
+
+    `runs` holds the cumulative counts of each simulated run, (runs, periods).
+    """
 
     replacements: Demand
     failures: Demand
     cumulative: Demand
+    runs: Ints = field(default_factory=lambda: np.zeros((0, 0), np.int64))
 
 
 def at_age(law: RemainingLife, planned: float = np.inf) -> Ends:
@@ -140,4 +144,5 @@ def forecast_spares(
         return Demand(counts.mean(axis=0), counts.std(axis=0) / np.sqrt(runs), lower, upper)
 
     ended, failures = ended.reshape(runs, periods), failures.reshape(runs, periods)
-    return SparesForecast(demand(ended), demand(failures), demand(ended.cumsum(axis=1)))
+    so_far = ended.cumsum(axis=1)
+    return SparesForecast(demand(ended), demand(failures), demand(so_far), so_far)

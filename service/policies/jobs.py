@@ -24,6 +24,7 @@ from service.jobs.attempt import Attempt, task
 from service.lives.loading import load_timelines
 from service.models.schemas import ModelRequest
 from service.policies import adoption, operations
+from service.policies.ordering import orders_for
 from service.policies.payloads import FindKnownPolicy, FindPolicy, ForecastSpares, ReplayPolicy
 from service.policies.requests import PolicyRequest
 from service.policies.retuning import LoopOpened
@@ -166,7 +167,11 @@ def forecast_spares_needed(attempt: Attempt, job: ForecastSpares) -> None:
             horizon=request.period * request.periods,
             seed=request.seed,
         )
-    found = forecast_spares(*ends, **request.model_dump(exclude={"policy_id"}))
+    found = forecast_spares(
+        *ends, **request.model_dump(include={"period", "periods", "level", "runs", "seed"})
+    )
+    lead_time = FleetSettings.of(fleet).lead_time
+    orders, late = orders_for(found, request, lead_time, calendars.values(), today)
 
     warnings = (
         []
@@ -194,11 +199,14 @@ def forecast_spares_needed(attempt: Attempt, job: ForecastSpares) -> None:
                 start=index * request.period,
                 end=(index + 1) * request.period,
                 end_date=axis.show(today + (index + 1) * request.period * clock) if clock else None,
-                **{name: _count(counts, index) for name, counts in vars(found).items()},
+                replacements=_count(found.replacements, index),
+                failures=_count(found.failures, index),
+                cumulative=_count(found.cumulative, index),
             )
             for index in range(request.periods)
         ],
-        **cautioned(warnings),
+        orders=orders,
+        **cautioned(warnings + late),
     )
 
 

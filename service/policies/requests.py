@@ -167,5 +167,11 @@ class SparesRequest(Schema):
     policy_id: int | None = Field(default=None, ge=1, le=2**63 - 1)
     """By default the adopted policy, and without one, running to failure."""
     level: float = Field(default=0.9, gt=0, lt=1)
+    service_level: float = Field(default=0.95, ge=0.5, le=0.999)
+    """For `orders`: the chance that the parts suffice up to the end of a period."""
+    in_stock: int = Field(default=0, ge=0, le=10**9)
+    """Parts on hand now."""
+    lead_time: Threshold | None = None
+    """From ordering a part to having it. By default the fleet's."""
     runs: int = Field(default=2000, ge=100, le=20_000)
     seed: Seed = 0

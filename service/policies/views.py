@@ -1,7 +1,7 @@
 """What a policy search, a replay and a forecast of spares answer."""
 
 from dataclasses import asdict
-from datetime import datetime
+from datetime import date, datetime
 from typing import Self
 
 from prognostics.caution_kinds import HINT
@@ -175,9 +175,22 @@ class SparesPeriod(View):
     """Replacements from now to the period's end. Stock `upper` to cover them."""
 
 
+class SparesOrder(View):
+    """Spans count as a period's do. Dates are null where usage cannot be put on the calendar."""
+
+    quantity: int
+    order_by: float
+    order_by_date: date | None
+    needed_from: float
+    needed_from_date: date | None
+    late: bool
+    """Even if ordered now, the parts come after they may be needed."""
+
+
 class SparesView(Cautioned):
     policy_id: int | None
     time_unit: str
     level: float
     assets: int
     periods: list[SparesPeriod]
+    orders: list[SparesOrder] = []

@@ -151,5 +151,17 @@ def test_usage_needs_a_daily_rate_and_no_costs_means_as_late_as_is_safe(embedded
 
     [job], [unplanned] = plan["jobs"], plan["left_out"]
     assert (job["asset"], job["date"]) == ("A", job["latest_date"])
-    assert abs(days(plan)["A"] - (advice(api, fleet)["A"]["outlook"] - 55) / 2) <= 1
+    advised = advice(api, fleet)["A"]
+    assert abs(days(plan)["A"] - ((advised["outlook"] or advised["due"]) - 55) / 2) <= 1
     assert (unplanned["asset"], "usage_per_day" in unplanned["reason"]) == ("B", True)
+
+
+def test_spares_are_ordered_a_lead_time_before_they_are_needed(embedded_api):
+    fleet = seals(embedded_api, {"A": 80, "B": 80, "C": 48}, lead_time=12)
+    body = {"period": 10, "periods": 6, "in_stock": 1, "service_level": 0.9}
+
+    found = embedded_api.run(f"{fleet}/spares", body)
+
+    orders = [(o["quantity"], o["order_by_date"], o["late"]) for o in found["orders"]]
+    assert orders == [(1, day(0), True), (1, day(28), False)]
+    assert "order_late" in [caution["code"] for caution in found["cautions"]]
