@@ -98,10 +98,10 @@ class Inputs:
             if not (self.members and summary["maintenance"]):
                 return summary, detail
         with db.read() as session:
-            known = self._with_new_units(session)
+            known = self.with_new_units(session)
         return known._assess(request, progress)
 
-    def _with_new_units(self, session: Session) -> Self:
+    def with_new_units(self, session: Session) -> Self:
         """A new unit of which the model says nothing is unknown, never sound."""
         new: dict[tuple[str, str], RemainingLife] = {}
         for fleet_id, names in self.assets.items():

@@ -1,0 +1,1 @@
+"""Production and maintenance together: tasks shared among systems, and policies compared."""
