@@ -11,6 +11,7 @@ Days are numbered from 0. The number after the last day stands for "after the wi
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -54,7 +55,7 @@ class Job:
     gain_to_move: float = 0.0
     failed: bool = False
 
-    @property
+    @cached_property
     def lateness(self) -> Floats:
         """For each choice, the days past the accepted risk that could have been avoided."""
         if self.pinned is not None:
@@ -62,7 +63,7 @@ class Job:
         late = np.maximum(np.arange(self.costs.size) - max(self.latest, self.earliest), 0.0)
         return late * (_FAILED_WEIGHT if self.failed else 1)
 
-    @property
+    @cached_property
     def prices(self) -> Floats:
         """`costs`, with the gain that a move must bring."""
         if self.agreed is None:

@@ -11,14 +11,14 @@ from typing import Literal
 
 import numpy as np
 
-from prognostics.arrays import Bools, Ints
+from prognostics.arrays import Ints
 from prognostics.errors import InvalidInput
 from prognostics.method import Progress, quietly
+from prognostics.planning._placing import SLACK, one_by_one, settled
 from prognostics.planning._programme import Programme, choices
 from prognostics.planning.jobs import Job, Window
 
 Constraint = Literal["overdue", "lead_time", "pinned", "stock", "crew_hours"]
-_SLACK = 1e-9  # hours: sums of decimal fractions are not exact
 
 
 class PinsClash(InvalidInput):
@@ -81,17 +81,23 @@ def _search(jobs: Sequence[Job], window: Window, seconds: float, progress: Progr
     allowed = np.array([choices(job, window) for job in jobs])
     lateness = np.array([job.lateness for job in jobs])
     unavoidable = np.where(allowed, lateness, np.inf).min(axis=1, keepdims=True)
-    best = greedy = _one_by_one(jobs, window, allowed)
+    _check_pins(jobs, window)
+    best = greedy = one_by_one(jobs, window, allowed)
 
     if _lateness(jobs, best) > unavoidable.sum():
         progress(0.3, "keeping within the accepted risks")
+        packed = one_by_one(jobs, window, allowed, soonest=True)
+        best = min(best, packed, key=lambda days: _lateness(jobs, days))
+    if _lateness(jobs, best) > unavoidable.sum():
         with_free_stops = replace(window, stop_cost=0.0)
         best, _ = Programme(jobs, with_free_stops, allowed, lateness).improve(best, seconds / 3)
     progress(0.5, "choosing the cheapest days")
+    best = settled(jobs, window, allowed, best)
     late, prices = _lateness(jobs, best), np.array([job.prices for job in jobs])
     possible = allowed & (lateness - unavoidable <= late - unavoidable.sum())
     programme = Programme(jobs, window, possible, prices, late)
     best, bound = programme.improve(best, end - time.monotonic())
+    best = settled(jobs, window, allowed, best)
     in_time = np.where(allowed & (lateness == unavoidable), [job.costs for job in jobs], np.inf)
     return Schedule(
         gap=programme.gap(_rank(jobs, window, best)[1], bound),
@@ -131,27 +137,6 @@ def _keeping_agreed(jobs: Sequence[Job], window: Window, seconds: float) -> Ints
         return None
 
 
-def _one_by_one(jobs: Sequence[Job], window: Window, allowed: Bools) -> Ints:
-    """Pinned jobs, and then the others by deadline, each on its best day of those left."""
-    hours = np.append(window.crew_hours, np.inf)
-    stock = {part: np.array(delivered, float) for part, delivered in window.stock.items()}
-    stop_costs = {job.location: window.stop_costs(job.location) for job in jobs}
-    days = np.zeros(len(jobs), np.int64)
-    _check_pins(jobs, window)
-    for i in sorted(range(len(jobs)), key=lambda i: (jobs[i].pinned is None, jobs[i].latest)):
-        job, left = jobs[i], stock.get(jobs[i].part or "")
-        free = allowed[i] & (hours >= job.hours - _SLACK)
-        if left is not None:
-            free[:-1] &= np.minimum.accumulate(left[::-1])[::-1] >= 1
-        order = np.lexsort((job.prices + stop_costs[job.location], job.lateness, ~free))
-        day = days[i] = order[0]
-        hours[day] -= job.hours
-        stop_costs[job.location][day] = 0
-        if left is not None:
-            left[day:] -= 1
-    return days
-
-
 def _check_pins(jobs: Sequence[Job], window: Window) -> None:
     pinned = [job for job in jobs if job.pinned is not None]
     days = np.array([job.pinned for job in pinned], np.int64)
@@ -161,7 +146,7 @@ def _check_pins(jobs: Sequence[Job], window: Window) -> None:
         for part, has in window.stock.items()
     }
     for part, (needed, available) in needs.items():
-        for day in np.flatnonzero(needed > available + _SLACK).tolist():
+        for day in np.flatnonzero(needed > available + SLACK).tolist():
             raise PinsClash(day, needed[day], available[day], part)
 
 

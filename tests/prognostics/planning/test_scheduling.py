@@ -184,3 +184,12 @@ def test_a_search_among_promising_days_stays_within_the_gap_that_it_states(seed,
 
     assert found.cost * (1 - found.gap) - 1e-6 <= best.cost <= found.cost + 1e-6
     assert found.gap < 0.01
+
+
+def test_a_tight_crew_keeps_every_job_in_time_even_with_no_time_to_search():
+    jobs = [Job(100.0 - np.arange(61), latest=9 + n // 8) for n in range(300)]
+
+    found = schedule(jobs, Window(np.full(60, 7.0)), seconds=0)
+
+    assert found.late == {}
+    assert np.bincount(found.days).max() <= 7
