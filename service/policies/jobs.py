@@ -170,8 +170,9 @@ def forecast_spares_needed(attempt: Attempt, job: ForecastSpares) -> None:
     found = forecast_spares(
         *ends, **request.model_dump(include={"period", "periods", "level", "runs", "seed"})
     )
-    lead_time = FleetSettings.of(fleet).lead_time
-    orders, late = orders_for(found, request, lead_time, calendars.values(), today)
+    orders, on_orders = orders_for(
+        found, request, FleetSettings.of(fleet), calendars.values(), today
+    )
 
     warnings = (
         []
@@ -206,7 +207,7 @@ def forecast_spares_needed(attempt: Attempt, job: ForecastSpares) -> None:
             for index in range(request.periods)
         ],
         orders=orders,
-        **cautioned(warnings + late),
+        **cautioned(warnings + on_orders),
     )
 
 

@@ -3,12 +3,16 @@
 from collections.abc import Iterable
 from datetime import UTC, date, datetime
 
+from prognostics.caution_kinds import ASSUMPTION
 from prognostics.cautions import CautionKind
+from prognostics.chain.clock_units import seconds_in_setting
 from prognostics.chain.today import Calendar
 from prognostics.maintenance.spares import SparesForecast
 from prognostics.planning.orders import plan_orders
+from service.fleets.schemas import FleetSettings
 from service.policies.requests import SparesRequest
 from service.policies.views import SparesOrder
+from service.predictions import watching
 
 _TOO_LATE = CautionKind("order_late", "warning", "Parts are needed before an order can arrive.")
 
@@ -16,7 +20,7 @@ _TOO_LATE = CautionKind("order_late", "warning", "Parts are needed before an ord
 def orders_for(
     forecast: SparesForecast,
     request: SparesRequest,
-    fleet_lead_time: float,
+    settings: FleetSettings,
     calendars: Iterable[Calendar | None],
     today: float,
 ) -> tuple[list[SparesOrder], list[str]]:
@@ -24,11 +28,15 @@ def orders_for(
     orders = plan_orders(
         forecast.runs,
         period=request.period,
-        lead_time=fleet_lead_time if request.lead_time is None else request.lead_time,
+        lead_time=settings.lead_time if request.lead_time is None else request.lead_time,
         in_stock=request.in_stock,
         service_level=request.service_level,
     )
     pace = min((each.pace for each in calendars if each), default=None)
+    warnings = list[str]()
+    if pace is None and (pace := seconds_in_setting(settings.time_unit)) and orders:
+        today = watching.today()
+        warnings.append(ASSUMPTION("Orders are dated as if the assets ran round the clock."))
 
     def day(span: float) -> date | None:
         try:
@@ -49,4 +57,4 @@ def orders_for(
     ]
     late = sum(view.quantity for view in views if view.late)
     text = f"{late:,} part(s) may be needed before an order placed now arrives. Hurry them."
-    return views, [_TOO_LATE(text)] if late else []
+    return views, warnings + ([_TOO_LATE(text)] if late else [])
