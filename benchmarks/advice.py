@@ -104,7 +104,7 @@ def cmapss(method: str) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--lives", type=int, default=2000)
-    parser.add_argument("--method", default="boosted")
+    parser.add_argument("--method", default="auto")
     asked = parser.parse_args()
     print("| Wear | Lives | Failed | Life used | By the threshold | Share | Target |")
     print("| --- " * 7 + "|")

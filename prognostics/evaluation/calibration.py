@@ -61,7 +61,7 @@ class Calibration:
         """Learn from `laws` that were predicted without their own units."""
         lone = _lone_survivor(outcomes)
         # Without the longest life, the rest would make any law look too late.
-        usable, widen_only = laws.regular & ~lone, widen_only or bool(lone.any())
+        usable = laws.regular & ~lone
         laws, outcomes = laws[usable], outcomes[usable]
         if not outcomes.failed.any():
             return cls.unproven()
@@ -70,7 +70,7 @@ class Calibration:
         units = np.unique(groups[outcomes.failed]).size
         width = float(np.clip(0.55 * units**-0.25, 0.15, 0.4))
         least = 1 + 0.08 * (FEW_UNITS - units) if units < FEW_UNITS else 0.0
-        least = max(least, _UNTESTED_WIDENING * widen_only)
+        least = max(least, _UNTESTED_WIDENING * widen_only, float(lone.any()))
         stages = _stage(laws, outcomes.ages)
         maps = []
         for stage in _STAGES:
