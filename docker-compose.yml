@@ -15,7 +15,7 @@ x-wearcast: &wearcast
     WEARCAST_SMTP_PORT: ${WEARCAST_SMTP_PORT:-}
     WEARCAST_SMTP_SECURITY: ${WEARCAST_SMTP_SECURITY:-}
     WEARCAST_SMTP_USER: ${WEARCAST_SMTP_USER:-}
-    WEARCAST_SMTP_PASSWORD: ${WEARCAST_SMTP_PASSWORD:-}
+    WEARCAST_SMTP_PASSWORD: # passed on if it is set
     WEARCAST_SMTP_FROM: ${WEARCAST_SMTP_FROM:-}
   depends_on:
     migrate: {condition: service_completed_successfully}
