@@ -14,12 +14,12 @@ from prognostics.arrays import Floats
 from prognostics.history import History, Life
 from prognostics.learned.attributes import Attributes
 from prognostics.learned.why import why
-from prognostics.method import Candidate, Forecast, Labels, Progress, quietly
+from prognostics.method import Candidate, Labels, Progress, quietly
 from prognostics.paths import model
 from prognostics.paths.library import Library, Matches
 from prognostics.paths.model import Guess
 from prognostics.paths.tracks import Track
-from prognostics.sensors.records import from_state, to_state
+from prognostics.sensors.records import from_state
 from prognostics.storage import State
 
 _KERNEL = 0.35  # of the spread of log lives: no unit follows its analogue exactly
@@ -98,17 +98,8 @@ class _Mode:
 
 
 @dataclass(frozen=True, eq=False)
-class AnalogueModel:
+class AnalogueModel(model.PathModel):
     modes: tuple[_Mode, ...]
-
-    def predict(self, lives: Sequence[Life], *, quick: bool = False) -> list[Forecast]:
-        return model.predict(self.modes, lives, quick)
-
-    def describe(self) -> dict[str, Any]:
-        return model.describe(self.modes)
-
-    def state(self) -> State:
-        return to_state(self)
 
 
 def fit(

@@ -7,7 +7,7 @@ An unfinished life counts with the end that its analogues give it.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -16,12 +16,12 @@ from prognostics.arrays import Floats, Ints
 from prognostics.history import History, Life
 from prognostics.learned.attributes import Attributes
 from prognostics.learned.why import why
-from prognostics.method import Candidate, Forecast, Labels, Progress, quietly
+from prognostics.method import Candidate, Labels, Progress, quietly
 from prognostics.paths import model
 from prognostics.paths.library import FEWEST_READINGS, Library
 from prognostics.paths.model import Guess
 from prognostics.paths.tracks import Track
-from prognostics.sensors.records import from_state, to_state
+from prognostics.sensors.records import from_state
 from prognostics.storage import State
 
 _WINDOWS = (1 / 8, 1 / 4, 1 / 2, 1)  # shares of the past, over which slopes are taken
@@ -149,17 +149,8 @@ class _Mode:
 
 
 @dataclass(frozen=True, eq=False)
-class ForestModel:
+class ForestModel(model.PathModel):
     modes: tuple[_Mode, ...]
-
-    def predict(self, lives: Sequence[Life], *, quick: bool = False) -> list[Forecast]:
-        return model.predict(self.modes, lives, quick)
-
-    def describe(self) -> dict[str, Any]:
-        return model.describe(self.modes)
-
-    def state(self) -> State:
-        return to_state(self)
 
 
 def fit(

@@ -15,6 +15,8 @@ from prognostics.life import RemainingLife, earliest, first_to_fail
 from prognostics.method import Forecast, Traits
 from prognostics.paths.library import Library, usable
 from prognostics.paths.tracks import Track
+from prognostics.sensors.records import to_state
+from prognostics.storage import State
 
 TRAITS = Traits(needs_limit=True)
 
@@ -62,33 +64,41 @@ class Mode(Protocol):
     ) -> list[Guess]: ...
 
 
-def predict(modes: Sequence[Mode], lives: Sequence[Life], quick: bool) -> list[Forecast]:
-    limits = [mode.library.limit for mode in modes]
-    by_mode = [_forecasts(mode, lives, quick) for mode in modes]
-    return [_first(limits, parts, quick) for parts in zip(*by_mode, strict=True)]
+@dataclass(frozen=True, eq=False)
+class PathModel:
+    """A method narrows `modes` to its own kind, by which they are restored."""
 
+    modes: tuple[Mode, ...]
 
-def describe(modes: Sequence[Mode]) -> dict[str, Any]:
-    libraries = [mode.library for mode in modes]
-    each = {
-        one.limit.signal: {
-            "paths": one.lives.size,
-            "whole_paths": one.whole,
-            "median_life": np.median(one.lives),
-            "log_life_deviation": one.spread,
+    def predict(self, lives: Sequence[Life], *, quick: bool = False) -> list[Forecast]:
+        limits = [mode.library.limit for mode in self.modes]
+        by_mode = [_forecasts(mode, lives, quick) for mode in self.modes]
+        return [_first(limits, parts, quick) for parts in zip(*by_mode, strict=True)]
+
+    def describe(self) -> dict[str, Any]:
+        libraries = [mode.library for mode in self.modes]
+        each = {
+            one.limit.signal: {
+                "paths": one.lives.size,
+                "whole_paths": one.whole,
+                "median_life": np.median(one.lives),
+                "log_life_deviation": one.spread,
+            }
+            for one in libraries
         }
-        for one in libraries
-    }
-    warnings = [
-        EXTRAPOLATION(
-            f"No life has reached the limit of {one.limit.signal}, so the furthest was carried on "
-            "in a straight line. Wear may behave otherwise.",
-            one.limit.signal,
-        )
-        for one in libraries
-        if not one.whole
-    ]
-    return {"parameters": each if len(each) > 1 else each.popitem()[1], "warnings": warnings}
+        warnings = [
+            EXTRAPOLATION(
+                f"No life has reached the limit of {one.limit.signal}, so the furthest was carried "
+                "on in a straight line. Wear may behave otherwise.",
+                one.limit.signal,
+            )
+            for one in libraries
+            if not one.whole
+        ]
+        return {"parameters": each if len(each) > 1 else each.popitem()[1], "warnings": warnings}
+
+    def state(self) -> State:
+        return to_state(self)
 
 
 def libraries(history: History) -> list[tuple[Library, list[Life]]]:
